@@ -1,0 +1,1 @@
+"""The ways in: the command line, the stations' and the audit's HTTP services, and their pages."""

@@ -1,0 +1,90 @@
+"""The entry point: finds the command, and turns expected failures into a message and an exit code."""
+
+import importlib
+import os
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from api.cli.output import note
+from drivers.faults import DeviceFault
+from rig.elections.errors import CheckFailed, InputError
+
+# Command: "module:attribute" under api.cli. The attribute is a function, or a Typer for a group.
+COMMANDS = {
+    "demo": "demo:demo",
+    "serve": "serve:serve",
+    "polls": "polls:app",
+    "scrub": "scrub:scrub",
+    "read": "read:read",
+    "warehouse": "warehouse:app",
+    "plan": "plan:plan",
+    "cvrs": "cvrs:cvrs",
+    "manifest": "manifest:manifest",
+    "audit": "audit:app",
+    "verify": "verify:verify",
+    "token": "access:token_app",
+    "certificate": "access:certificate",
+    "doctor": "doctor:doctor",
+}
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"nonesuch {version('nonesuch')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Risk-limiting audits with random IDs on the cards, and a rig that need not be trusted.
+
+    Example: nonesuch demo
+    """
+
+
+def build_app(arguments: list[str]) -> typer.Typer:
+    """Loads only the command that was asked for, which keeps start-up quick."""
+    app = typer.Typer(name="nonesuch", no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for name in [name for name in arguments[:1] if name in COMMANDS] or COMMANDS:
+        module, attribute = COMMANDS[name].split(":")
+        command = getattr(importlib.import_module(f"api.cli.{module}"), attribute)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name, no_args_is_help=True)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def _fail(message: object, code: int) -> NoReturn:
+    note(f"nonesuch: {message}")
+    sys.exit(code)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    # Nothing here gains from a BLAS thread pool, and starting one costs every command CPU time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app(arguments)(arguments, prog_name="nonesuch")
+    except InputError as error:
+        _fail(error, 2)
+    except (CheckFailed, DeviceFault) as error:
+        _fail(error, 1)
+    except (
+        FileNotFoundError,
+        FileExistsError,
+        IsADirectoryError,
+        NotADirectoryError,
+        PermissionError,
+    ) as error:
+        _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.", 2)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else error, 1)

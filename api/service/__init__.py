@@ -1,0 +1,1 @@
+"""What every HTTP service shares: tokens, request guards, TLS, pages and the server."""

@@ -1,0 +1,1 @@
+"""One small interface per role, and one file per device protocol."""

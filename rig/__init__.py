@@ -1,0 +1,1 @@
+"""The work itself: imprinting, retrieval, the audit and election files."""

@@ -1,0 +1,29 @@
+"""All that the audit knows of a retriever. What one says is stored, and never enters the risk."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Wanted:
+    id: str
+    container: str
+
+
+@dataclass(frozen=True, slots=True)
+class Claim:
+    """A station's word on one requested ID."""
+
+    id: str
+    station: str
+    found: bool
+    decoded: str | None = None
+    method: str | None = None
+    image: bytes | None = None
+    reason: str = ""
+
+
+class Retriever(Protocol):
+    def fetch(self, wanted: Sequence[Wanted]) -> Iterator[Claim]:
+        """Has the cards put before the board. Raises CheckFailed when no station can go on."""

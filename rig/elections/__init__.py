@@ -1,0 +1,1 @@
+"""CVRs and manifests: one model, and one file per vendor format."""

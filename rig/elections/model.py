@@ -1,0 +1,102 @@
+"""One model for every vendor's CVRs. Votes are held in columns, each distinct pattern once."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+from numpy.typing import NDArray
+
+# A mark is a name. In a ranking it may also be () for a skipped rank, or the names that share a rank.
+Mark = str | tuple[str, ...]
+Marks = tuple[Mark, ...]
+
+# Marks that count for nobody. Some exports say "overvote" without saying who was marked.
+OVERVOTE = "(overvote)"
+INVALID_WRITE_IN = "(invalid write-in)"
+
+
+@dataclass(frozen=True, slots=True)
+class Scores:
+    """(name, score) pairs, sorted by name."""
+
+    points: tuple[tuple[str, int], ...]
+
+
+class Redacted(Enum):
+    """The contest is on the card, and the export hides its votes."""
+
+    REDACTED = "redacted"
+
+
+REDACTED = Redacted.REDACTED
+Vote = Marks | Scores | Redacted
+ABSENT = -1
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """One card, as a CVR or as a board's reading. A contest missing from `votes` is not on the card."""
+
+    id: str | None
+    votes: Mapping[str, Vote]
+    container: str = ""
+
+
+@dataclass(slots=True)
+class ContestColumn:
+    """One contest on every card: card i shows `patterns[index[i]]`, or lacks the contest if ABSENT."""
+
+    name: str
+    patterns: list[Vote]
+    index: NDArray[np.int32]
+    candidates: list[str] = field(default_factory=list)
+    votes_allowed: int | None = None
+    ranked: bool = False
+
+    def counts(self) -> NDArray[np.int64]:
+        """How many cards show each pattern."""
+        return np.bincount(self.index + 1, minlength=len(self.patterns) + 1)[1:]
+
+
+@dataclass(slots=True)
+class Cvrs:
+    format: str
+    ids: list[str]
+    containers: list[str]
+    contests: dict[str, ContestColumn]
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def record(self, row: int) -> Record:
+        votes = {
+            name: column.patterns[pattern]
+            for name, column in self.contests.items()
+            if (pattern := column.index[row]) != ABSENT
+        }
+        return Record(self.ids[row], votes, self.containers[row])
+
+    def records(self) -> Iterator[Record]:
+        return map(self.record, range(len(self)))
+
+
+def names_in(vote: Vote) -> list[str]:
+    if isinstance(vote, Redacted):
+        return []
+    if isinstance(vote, Scores):
+        return [name for name, _ in vote.points]
+    names = [name for mark in vote for name in ((mark,) if isinstance(mark, str) else mark)]
+    return [name for name in names if name not in (OVERVOTE, INVALID_WRITE_IN)]
+
+
+def cvrs_from_records(records: Iterable[Record], format: str = "nonesuch") -> Cvrs:
+    cards = list(records)
+    contests = {}
+    for name in dict.fromkeys(name for card in cards for name in card.votes):
+        seen: dict[Vote, int] = {}
+        index = [seen.setdefault(c.votes[name], len(seen)) if name in c.votes else ABSENT for c in cards]
+        candidates = list(dict.fromkeys(candidate for vote in seen for candidate in names_in(vote)))
+        contests[name] = ContestColumn(name, list(seen), np.array(index, dtype=np.int32), candidates)
+    return Cvrs(format, [card.id or "" for card in cards], [card.container for card in cards], contests)

@@ -1,0 +1,1 @@
+"""The precinct: nonces, safe placement, the ledger, opening and closing the polls."""

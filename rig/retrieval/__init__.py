@@ -1,0 +1,1 @@
+"""The warehouse: jobs, the feed-read-divert loop, inventory and planning."""

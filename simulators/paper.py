@@ -1,0 +1,57 @@
+"""Simulated ballot cards. A card knows its votes and the ink on it, never its ID."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from rig.elections.model import Vote
+from vision.mark import MM_PER_INCH, Dots
+
+Side = Literal["front", "back"]
+Colour = Literal["red", "green", "black", "purple"]
+
+LETTER_MM = (215.9, 279.4)
+
+
+@dataclass(frozen=True, slots=True)
+class PrintedContest:
+    name: str
+    candidates: tuple[str, ...]
+    ranked: bool = False
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Ink:
+    """Dots on one side of a card, as seen with that side up and the card upright.
+
+    Rows run down the card and columns across it, from the corner at `left_mm`, `top_mm`.
+    """
+
+    dots: Dots
+    left_mm: float
+    top_mm: float
+    dpi_across: float
+    dpi_down: float
+    colour: Colour = "red"
+    side: Side = "front"
+    strength: float = 1.0
+
+    @property
+    def width_mm(self) -> float:
+        return float(self.dots.shape[1] * MM_PER_INCH / self.dpi_across)
+
+    @property
+    def height_mm(self) -> float:
+        return float(self.dots.shape[0] * MM_PER_INCH / self.dpi_down)
+
+
+@dataclass(slots=True, eq=False)
+class Card:
+    """`style` is what the ballot printer put on the card; `votes` is what the voter did."""
+
+    style: tuple[PrintedContest, ...] = ()
+    votes: Mapping[str, Vote] = field(default_factory=dict)
+    inks: list[Ink] = field(default_factory=list)
+    size_mm: tuple[float, float] = LETTER_MM
+    # Too dirty for a camera, though a person can still make the digits out.
+    smudged: bool = False

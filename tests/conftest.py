@@ -1,0 +1,44 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from api.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of public reference data, which is not part of the project."""
+    folder = Path(os.environ.get("NONESUCH_REFERENCE", ROOT.parent / "shared"))
+    if not folder.is_dir():
+        pytest.skip("no reference data: set NONESUCH_REFERENCE to its folder")
+    return folder.resolve()
+
+
+@dataclass
+class Ran:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def nonesuch(capsys):
+    """Runs the command in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Ran(stopped.value.code or 0, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,1 @@
+"""Image in, ID out; and how an ID is spelled and drawn."""
