@@ -1,0 +1,34 @@
+"""What the reader says about a card."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Grey (rows, columns) or BGR (rows, columns, 3), as OpenCV has them.
+Image = NDArray[np.uint8]
+Floats = NDArray[np.float32]
+
+Method = Literal["qr", "ocr", "code128"]
+Problem = Literal["no-mark", "unreadable", "disagree", "two-marks"]
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    """Where a mark is. `corners` are (x, y) pixels, clockwise from the top left of the mark as one reads it."""
+
+    image: int
+    corners: tuple[tuple[float, float], ...]
+    pixels_per_mm: float
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """Either `id` and `method`, or `problem`. `where` is set whenever a mark was found."""
+
+    id: str | None = None
+    method: Method | None = None
+    confidence: float = 0.0
+    where: Place | None = None
+    problem: Problem | None = None
