@@ -1,0 +1,70 @@
+"""A FastAPI app with the guards, the error replies and the shared assets in place."""
+
+import json
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+from fastapi.telemetry import TelemetryConfig
+
+from api.service.guard import Guard, Limits
+from api.service.tokens import Holder, Role, Tokens
+from drivers.faults import DeviceFault
+from rig.elections.errors import CheckFailed, InputError
+
+_BEARER = HTTPBearer(auto_error=False)
+# A trace of an imprinter's requests is a list of the times at which cards were cast.
+_NO_TELEMETRY = TelemetryConfig(tracing=False, metrics=False, logs=False, auto_configure=False)
+
+
+def create_app(
+    title: str, tokens: Tokens, assets: Path | None = None, limits: Limits | None = None
+) -> FastAPI:
+    """`assets` is the service's own folder of scripts and styles, served under /assets."""
+    # FastAPI's documentation pages load from the internet, which these machines do not have.
+    app = FastAPI(
+        title=title, version=version("nonesuch"), docs_url=None, redoc_url=None, telemetry=_NO_TELEMETRY
+    )
+    app.state.limits = limits or Limits()
+    app.add_middleware(Guard, tokens=tokens, limits=app.state.limits)
+    for kind in (RequestValidationError, InputError, CheckFailed, DeviceFault):
+        app.add_exception_handler(kind, _explain)
+    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
+    if assets is not None:
+        app.mount("/assets", StaticFiles(directory=assets))
+
+    @app.get("/v1/me", summary="Whose token this is")
+    async def me(holder: Annotated[Holder, Depends(needs(*Role))]) -> Holder:
+        return holder
+
+    return app
+
+
+def needs(*roles: Role) -> Callable[..., Awaitable[Holder]]:
+    """A dependency that admits a token with any of the roles, and gives its holder."""
+
+    async def admit(request: Request, _documented: Annotated[object, Depends(_BEARER)]) -> Holder:
+        holder: Holder | None = request.scope["holder"]
+        if holder is None:
+            raise HTTPException(401, "This needs a valid token.", {"WWW-Authenticate": "Bearer"})
+        if holder.roles.isdisjoint(roles):
+            raise HTTPException(403, f"This needs a token with the role {' or '.join(roles)}.")
+        return holder
+
+    return admit
+
+
+async def _explain(_request: Request, error: Exception) -> Response:
+    status, body = (409 if isinstance(error, CheckFailed | DeviceFault) else 422), {"detail": str(error)}
+    if isinstance(error, RequestValidationError):
+        # FastAPI's own reply echoes the input, which may hold an ID or be no valid JSON.
+        faults = [f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}" for fault in error.errors()[:5]]
+        body["detail"] = "; ".join(faults)
+    if isinstance(error, DeviceFault):
+        body |= {"kind": error.kind, "problem": error.problem, "remedy": error.remedy}
+    return Response(json.dumps(body), status, media_type="application/json")

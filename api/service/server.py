@@ -1,0 +1,105 @@
+"""Listening: on loopback, or anywhere else under TLS."""
+
+import errno
+import ipaddress
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI
+
+from api.service import tls
+from rig.elections.errors import CheckFailed, InputError
+
+
+class Listener:
+    """A bound port. Take it first, so that a busy port stops a command before it has written anything.
+
+    `keys` is the folder with the certificate and key; port 0 takes any free port.
+    """
+
+    def __init__(self, host: str = "127.0.0.1", port: int = 0, keys: Path | None = None) -> None:
+        self._tls = None if _is_loopback(host) else _certificate(host, keys)
+        self._names = tls.served_names(*self._tls) if self._tls else {host}
+        self._socket = _bind(host, port)
+        name = host if host in self._names else min(self._names)
+        name = f"[{name}]" if ":" in name else name
+        self.url = f"{'https' if self._tls else 'http'}://{name}:{self._socket.getsockname()[1]}"
+
+    def close(self) -> None:
+        self._socket.close()
+
+    @contextmanager
+    def serving(self, app: FastAPI) -> Iterator[str]:
+        """Serves from a thread while the block runs, and yields the URL."""
+        app.state.limits.hosts |= self._names
+        certificate, key = self._tls or (None, None)
+        # An access log or a Date header would put a time beside each card.
+        config = uvicorn.Config(
+            app,
+            log_level="error",
+            access_log=False,
+            date_header=False,
+            server_header=False,
+            proxy_headers=False,
+            ws="none",
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=1,
+            ssl_certfile=certificate,
+            ssl_keyfile=key,
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([self._socket],), daemon=True)
+        thread.start()
+        try:
+            yield self.url
+        finally:
+            server.should_exit = True
+            thread.join()
+            self.close()
+
+
+def wait_for_stop() -> None:
+    """Returns on Ctrl-C or SIGTERM, so that the caller's devices are shut down in order."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        while True:
+            threading.Event().wait(0.25)
+    except KeyboardInterrupt:
+        return
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _certificate(host: str, keys: Path | None) -> tuple[Path, Path]:
+    if keys is None or not (keys / tls.CERTIFICATE).exists():
+        raise InputError(
+            f"Listening on {host} needs TLS, and there is no certificate.",
+            mend=f"Run `nonesuch certificate {keys or 'DIR'} --name NAME`, or listen on 127.0.0.1.",
+        )
+    return keys / tls.CERTIFICATE, keys / tls.KEY
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        bound = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise CheckFailed(
+                f"Port {port} is in use. Stop what is using it, or pick another port."
+            ) from error
+        raise InputError(f"Cannot listen on {host}, port {port}: {error.strerror}.") from error
+    # Connections inherit this. Without it a reply's body waits 40 ms for its header to be acknowledged.
+    bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return bound

@@ -1,0 +1,57 @@
+"""Headless Chromium for page tests. NONESUCH_SCREENSHOTS names a folder for pictures of the pages."""
+
+import os
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+SIZES = {"laptop": (1366, 768), "tablet": (820, 1180)}
+WCAG = {"runOnly": {"type": "tag", "values": ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa"]}}
+OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=OFFLINE)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+def open_page(browser, url, token=None):
+    """A page in a browser profile of its own. Script errors and blocked content gather in `page.errors`."""
+    page = browser.new_context(
+        viewport=dict(zip(("width", "height"), SIZES["laptop"], strict=True))
+    ).new_page()
+    page.errors = []
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    page.on("console", lambda line: "Content Security Policy" in line.text and page.errors.append(line.text))
+    page.goto(f"{url}#token={token}" if token else url)
+    return page
+
+
+def check_page(page, name):
+    """No script error, no serious WCAG 2.1 AA fault, and no sideways scrolling at either size."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    assert page.errors == []
+    violations = Axe().run(page, options=WCAG).response["violations"]
+    serious = [v for v in violations if v["impact"] in ("serious", "critical")]
+    assert [(v["id"], [node["html"] for node in v["nodes"]]) for v in serious] == []
+    for size in ("tablet", "laptop"):
+        width, height = SIZES[size]
+        page.set_viewport_size({"width": width, "height": height})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} overflows a {size}"
+        if folder := os.environ.get("NONESUCH_SCREENSHOTS"):
+            page.screenshot(path=Path(folder) / f"{name}-{size}.png", full_page=True)
+    # Axe itself tries to load styles, which the page's policy blocks.
+    page.errors.clear()
