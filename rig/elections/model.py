@@ -14,6 +14,8 @@ Marks = tuple[Mark, ...]
 # Marks that count for nobody. Some exports say "overvote" without saying who was marked.
 OVERVOTE = "(overvote)"
 INVALID_WRITE_IN = "(invalid write-in)"
+# The name of a write-in line for which the export gives no name.
+WRITE_IN = "Write-in"
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,11 +63,20 @@ class ContestColumn:
 
 @dataclass(slots=True)
 class Cvrs:
+    """`id_field` is the export's name for the IDs, and `imprinted` says whether the paper shows them.
+
+    `details` holds more columns of text, where the export has them, for finding a card by hand:
+    "tabulator", "batch", "position" (in the batch), "record" (the CVR's number) and "style".
+    """
+
     format: str
     ids: list[str]
     containers: list[str]
     contests: dict[str, ContestColumn]
     notes: list[str] = field(default_factory=list)
+    id_field: str = "id"
+    imprinted: bool = True
+    details: dict[str, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)
