@@ -34,8 +34,9 @@ def make_certificate(folder: Path, names: list[str], days: int) -> Path:
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Nonesuch")])
     now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
     certificate = (
+        x509.CertificateBuilder(subject, subject, key.public_key(), x509.random_serial_number())
         # From a day ago, because the clock of a machine that is never online drifts.
-        x509.CertificateBuilder(subject, subject, key.public_key(), x509.random_serial_number(), now - day)
+        .not_valid_before(now - day)
         .not_valid_after(now + days * day)
         .add_extension(x509.SubjectAlternativeName([entry(name) for name in names]), critical=False)
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+# Only the tests need these. The product runs without them, and `nonesuch doctor` says what they would add.
+DEBIAN_PACKAGES := chromium fonts-dejavu-core git libzbar0 sane-utils tesseract-ocr udev umockdev
+
+.PHONY: demo install test lint wheel-check pins system-packages
+
+demo: install
+	$(BIN)/nonesuch demo
+
+install: .venv/installed
+
+test: system-packages .venv/installed-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: .venv/installed-test
+	bash .ci/check-wheel
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Nonesuch needs Python 3.11 or later.")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null && $(PYTHON) -m venv .venv || { \
+	  $(PYTHON) -m venv --without-pip .venv && $(PYTHON) -m pip --python $(BIN)/python install -q pip; } || { \
+	  echo "This Python has no pip to install with. On Debian: sudo apt-get install python3-venv" >&2; exit 1; }
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(PIP) install -q -c constraints.txt -e .
+	@touch $@
+
+.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/pip
+	$(PIP) install -q -c constraints.txt -e '.[test]'
+	@touch $@ .venv/installed
+
+system-packages:
+	@if ! command -v apt-get >/dev/null; then \
+	  echo "Not Debian: tests that need one of these and do not find it are skipped: $(DEBIAN_PACKAGES)"; \
+	elif [ "$$(dpkg-query -W -f '$${Status}\n' $(DEBIAN_PACKAGES) 2>/dev/null | grep -c 'ok installed')" \
+	    -lt $(words $(DEBIAN_PACKAGES)) ]; then \
+	  sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+	  $$sudo apt-get update -qq && $$sudo env DEBIAN_FRONTEND=noninteractive \
+	    apt-get install -y -qq --no-install-recommends $(DEBIAN_PACKAGES); \
+	fi
+
+# Pins the newest versions that pyproject.toml allows.
+pins:
+	rm -rf build/pins && $(PYTHON) -m venv build/pins
+	build/pins/bin/pip install -q -e '.[test]'
+	build/pins/bin/pip list --format freeze --exclude nonesuch --exclude pip --exclude setuptools > constraints.txt
+	rm -rf build/pins
