@@ -25,6 +25,10 @@ class SerialLink:
         except _LOST as error:
             raise _cannot_open(device, port, error) from error
 
+    @property
+    def closed(self) -> bool:
+        return not self._port.is_open
+
     def read(self, seconds: float) -> bytes:
         """Whatever has arrived, after waiting up to `seconds` for a first byte."""
         with self._guarded():

@@ -1,6 +1,9 @@
 """The device's end of a serial cable: a pty behind a stable name, as udev would give it."""
 
+import fcntl
 import os
+import struct
+import termios
 import tty
 from contextlib import suppress
 from pathlib import Path
@@ -41,3 +44,27 @@ class Port:
         if self._ends is not None:
             with suppress(BlockingIOError):
                 os.write(self._ends[0], data)
+
+
+class DtrPort(Port):
+    """A port that notices the host opening it, as an Uno does through DTR.
+
+    A pty has no DTR, but in packet mode it reports the flush with which pyserial ends an open.
+    """
+
+    def plug(self) -> None:
+        super().plug()
+        assert self._ends is not None
+        fcntl.ioctl(self._ends[0], termios.TIOCPKT, struct.pack("i", 1))
+        self._opened = False
+
+    def receive(self, most: int = 4096) -> bytes:
+        while packet := super().receive(most + 1):
+            if packet[0] == termios.TIOCPKT_DATA:
+                return packet[1:]
+            self._opened |= bool(packet[0] & termios.TIOCPKT_FLUSHREAD)
+        return b""
+
+    def take_opening(self) -> bool:
+        opened, self._opened = self._opened, False
+        return opened

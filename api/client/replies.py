@@ -1,0 +1,58 @@
+"""What a station says about a job, held to a shape, and its images, redrawn."""
+
+import io
+import warnings
+from typing import Annotated, Literal
+
+import msgspec
+from PIL import Image
+
+IMAGE_BYTES = 8_000_000
+_MOST_PIXELS = 16_000_000
+
+Text = Annotated[str, msgspec.Meta(max_length=2_000)]
+# Names go into URLs, so they can hold nothing that would lead elsewhere.
+Handle = Annotated[str, msgspec.Meta(pattern=r"\A[0-9A-Za-z_-]{1,64}\Z")]
+
+
+class Queued(msgspec.Struct):
+    job: Handle
+
+
+class Result(msgspec.Struct):
+    id: Text
+    found: bool
+    decoded: Text | None = None
+    method: Text | None = None
+    image: Handle | None = None
+    reason: Text = ""
+
+
+class Job(msgspec.Struct):
+    state: Literal["queued", "running", "done", "cancelled"]
+    results: list[Result]
+    needs_operator: bool = False
+    seconds_left: Annotated[int, msgspec.Meta(ge=0, le=10**8)] | None = None
+
+
+def job_bytes(cards: int) -> int:
+    return 100_000 + 3_000 * cards
+
+
+def redraw(content: bytes) -> bytes | None:
+    """The picture's pixels alone as a new JPEG, or None if it is no picture of a sane size."""
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            Image.open(io.BytesIO(content), formats=("JPEG", "PNG")) as image,
+        ):
+            if image.width * image.height > _MOST_PIXELS:
+                return None
+            pixels = image.convert("RGB")
+        pixels.info.clear()
+        redrawn = io.BytesIO()
+        pixels.save(redrawn, "JPEG", quality=80)
+    # Pillow raises many kinds of error for a hostile file, and every one means the same here.
+    except Exception:
+        return None
+    return redrawn.getvalue()

@@ -1,0 +1,87 @@
+"""The `[retriever]` table of a station's configuration, and the station that it describes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from drivers.camera import Frame
+from drivers.clock import WallClock
+from drivers.feeder import Feeder
+from drivers.grbl_feeder import GrblFeeder, GrblSettings
+from drivers.hand_feeder import HandFeeder
+from drivers.opencv_camera import CameraSettings, OpenCvCamera
+from drivers.scanner_feeder import ScannerFeeder, ScannerSettings
+from rig.retrieval.bench import Policy
+from rig.retrieval.shelves import read_shelves
+from rig.retrieval.station import Station
+from vision.reader import KnownIds, Reading, SerialPattern, read_card
+
+
+class RetrieverConfig(BaseModel):
+    """The retriever is `grbl` with `camera`, or `scanner`, or `camera` alone for a person."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    grbl: GrblSettings | None = None
+    camera: CameraSettings | None = None
+    back_camera: CameraSettings | None = None
+    scanner: ScannerSettings | None = None
+    manifest: Path | None = None
+    cvrs: tuple[Path, ...] = ()
+    serials: str | None = None
+    neighbours: int = Field(1, ge=0, le=1_000)
+    stop_early: bool = True
+    seconds_per_sheet: float = Field(2.3, gt=0, le=600)
+
+    @field_validator("cvrs", mode="before")
+    @classmethod
+    def _one_or_many(cls, files: object) -> object:
+        return [files] if isinstance(files, str) else files
+
+    @field_validator("serials")
+    @classmethod
+    def _readable(cls, pattern: str | None) -> str | None:
+        if pattern is not None:
+            SerialPattern(pattern)
+        return pattern
+
+    @model_validator(mode="after")
+    def _one_retriever(self) -> Self:
+        if self.scanner and (self.grbl or self.camera or self.back_camera):
+            raise ValueError("a scanner works alone; remove the grbl and camera tables")
+        if not (self.scanner or self.camera):
+            raise ValueError(
+                "add [retriever.camera], with or without [retriever.grbl], or [retriever.scanner]"
+            )
+        if self.back_camera and not self.grbl:
+            raise ValueError("back_camera needs [retriever.grbl]")
+        return self
+
+    def feeder(self) -> Feeder:
+        """No device is opened before it is needed, so a station starts even with its cables out."""
+        if self.camera is None:
+            assert self.scanner is not None
+            return ScannerFeeder(self.scanner)
+        if self.grbl is None:
+            return HandFeeder(OpenCvCamera(self.camera), WallClock())
+        back = OpenCvCamera(self.back_camera) if self.back_camera else None
+        return GrblFeeder(self.grbl, WallClock(), OpenCvCamera(self.camera), back)
+
+
+@contextmanager
+def open_station(config: RetrieverConfig, data: Path, folder: Path) -> Iterator[Station]:
+    """`folder` is where the configuration's relative paths start."""
+    shelves = read_shelves(
+        config.manifest and folder / config.manifest, [folder / file for file in config.cvrs]
+    )
+    serials = None if config.serials is None else SerialPattern(config.serials)
+
+    def read(frames: Sequence[Frame], known: KnownIds) -> Reading:
+        return read_card(frames, known, serials)
+
+    policy = Policy(config.seconds_per_sheet, config.neighbours, config.stop_early)
+    with Station(config.feeder(), read, data, shelves, policy) as station:
+        yield station

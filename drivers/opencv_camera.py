@@ -1,0 +1,151 @@
+"""A USB camera through OpenCV and V4L2, which never hands out a frame from before it was asked."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, cast
+
+import cv2
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from drivers.camera import Frame
+from drivers.faults import DeviceFault
+from drivers.feeder import frozen
+
+# At the call, one frame may be on the cable and the next already exposing. The third is fresh.
+FRAMES_TO_FRESH = 3
+# Some cameras obey their settings only after a few frames.
+_WARM_UP_FRAMES = 8
+_FRAME_SECONDS = 3.0
+_MANUAL_EXPOSURE = 1
+
+
+class CameraSettings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    device: str = Field(min_length=1)
+    width: int = Field(3264, ge=160, le=10_000)
+    height: int = Field(2448, ge=120, le=10_000)
+    exposure: int | None = Field(None, ge=0)
+    focus: int | None = Field(None, ge=0)
+    white_balance: int | None = Field(None, ge=0)
+
+
+def _open_v4l2(device: str) -> cv2.VideoCapture:
+    # Another backend may ignore the settings.
+    return cv2.VideoCapture(device, cv2.CAP_V4L2)
+
+
+class OpenCvCamera:
+    def __init__(self, settings: CameraSettings, open_device: Callable[[str], Any] = _open_v4l2) -> None:
+        self._settings, self._open_device = settings, open_device
+        self._stream: _Stream | None = None
+
+    def capture(self) -> Frame:
+        try:
+            if self._stream is None or self._stream.ended:
+                self._stream = _Stream(self._open())
+            return self._decode(self._stream.fresh())
+        except DeviceFault:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            stream.close()
+
+    def _open(self) -> cv2.VideoCapture:
+        name = self._settings.device
+        device: cv2.VideoCapture = self._open_device(name)
+        if not device.isOpened():
+            remedy = "Check its cable, and that no other program is using it."
+            raise DeviceFault("unplugged", f"There is no camera at {name}.", remedy)
+        for setting, control, value in self._controls():
+            if not device.set(control, value):
+                device.release()
+                remedy = "Change that setting in the station's configuration."
+                raise DeviceFault("setting", f"The camera at {name} refuses its {setting}.", remedy)
+        # Left compressed, a frame that nobody asks for costs next to nothing.
+        device.set(cv2.CAP_PROP_CONVERT_RGB, 0)
+        return device
+
+    def _controls(self) -> list[tuple[str, int, int]]:
+        settings = self._settings
+        controls = [
+            ("MJPG format", cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG")),
+            ("width", cv2.CAP_PROP_FRAME_WIDTH, settings.width),
+            ("height", cv2.CAP_PROP_FRAME_HEIGHT, settings.height),
+        ]
+        for name, value, automatic, off, control in (
+            (
+                "exposure",
+                settings.exposure,
+                cv2.CAP_PROP_AUTO_EXPOSURE,
+                _MANUAL_EXPOSURE,
+                cv2.CAP_PROP_EXPOSURE,
+            ),
+            ("focus", settings.focus, cv2.CAP_PROP_AUTOFOCUS, 0, cv2.CAP_PROP_FOCUS),
+            ("white_balance", settings.white_balance, cv2.CAP_PROP_AUTO_WB, 0, cv2.CAP_PROP_WB_TEMPERATURE),
+        ):
+            if value is not None:
+                controls += [(name, automatic, off), (name, control, value)]
+        return controls
+
+    def _decode(self, raw: Frame) -> Frame:
+        frame = raw if raw.ndim == 3 and raw.shape[2] == 3 else cv2.imdecode(raw.ravel(), cv2.IMREAD_COLOR)
+        if frame is None:
+            raise DeviceFault("garbled", "The camera sent a broken picture.", "Check its cable.")
+        height, width = frame.shape[:2]
+        if (width, height) != (self._settings.width, self._settings.height):
+            raise DeviceFault(
+                "setting",
+                f"The camera gives {width} x {height} pixels, which is not the size asked for.",
+                "Set a width and height that it offers in the station's configuration.",
+            )
+        return cast(Frame, frame)
+
+
+class _Stream:
+    """Reads all the time. Left alone, V4L2's buffers would fill with the sheet before."""
+
+    def __init__(self, device: cv2.VideoCapture) -> None:
+        self._changed = threading.Condition()
+        self._count = 0
+        self._latest: list[Frame] = []
+        self.ended = False
+        self._thread = threading.Thread(target=self._read, args=(device,), daemon=True)
+        self._thread.start()
+
+    def fresh(self) -> Frame:
+        with self._changed:
+            due = max(self._count, _WARM_UP_FRAMES) + FRAMES_TO_FRESH
+            while self._count < due:
+                if self.ended:
+                    raise DeviceFault("unplugged", "The camera was lost.", "Check its cable.")
+                if not self._changed.wait(_FRAME_SECONDS):
+                    raise frozen()
+            *before, latest = self._latest
+        # Some cameras send a frame twice to keep their rate up, but a live one never sends it thrice.
+        if all(np.array_equal(frame, latest) for frame in before):
+            raise frozen()
+        return latest
+
+    def close(self) -> None:
+        self.ended = True
+        self._thread.join(_FRAME_SECONDS)
+
+    def _read(self, device: cv2.VideoCapture) -> None:
+        try:
+            while not self.ended and (read := device.read())[0]:
+                with self._changed:
+                    self._count += 1
+                    self._latest = [*self._latest, cast(Frame, read[1])][-FRAMES_TO_FRESH:]
+                    self._changed.notify_all()
+        except cv2.error:
+            pass
+        finally:
+            device.release()
+            with self._changed:
+                self.ended = True
+                self._changed.notify_all()

@@ -1,0 +1,91 @@
+"""What a search and an inventory both work with: the machine, the operator, and the records."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from drivers.feeder import Feeder
+from rig.retrieval import steps
+from rig.retrieval.feeding import Pass, Reader, Rule, Tally
+from rig.retrieval.model import Answer, Choice, Note, Place, Step
+from rig.retrieval.panel import Panel
+from rig.retrieval.shelves import Shelves
+from rig.retrieval.store import Store
+from vision.reader import KnownIds
+
+
+@dataclass(frozen=True, slots=True)
+class Policy:
+    seconds_per_sheet: float = 2.3
+    # How many containers on each side are searched for a card that is not in its own.
+    neighbours: int = 1
+    # Off, every pass runs to the end, so that its length tells an onlooker nothing.
+    stop_early: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Bench:
+    feeder: Feeder
+    read: Reader
+    panel: Panel
+    store: Store
+    shelves: Shelves
+    policy: Policy
+
+    def feed(self, rule: Rule) -> Tally:
+        return Pass(self.feeder, self.panel, self.read, rule).run()
+
+    def known(self, place: Place, wanted: Iterable[str] = ()) -> KnownIds:
+        return KnownIds({*self.shelves.ids_in.get(place.container, ()), *wanted})
+
+    def load(self, title: str, place: Place, *loading: Step) -> bool:
+        """Has the machine cleared of the last container and loaded with this one. False if it is skipped."""
+        choices: dict[Choice, str] = {"done": "Loaded: start", "skip": "Skip this container"}
+        loaded = self.panel.ask(title, [*self.store.owed(), *loading], choices).choice == "done"
+        self.store.owe(*[steps.put_away(place)] * loaded)
+        return loaded
+
+    def ask(self, title: str, *todo: Step, choices: Mapping[Choice, str] | None = None) -> Answer:
+        """An instruction while a container is out. Cards that are ready to leave the machine go first."""
+        *ready, put_away = self.store.owed()
+        answer = self.panel.ask(title, [*ready, *todo], choices)
+        if ready:
+            self.store.owe(put_away)
+        return answer
+
+    def clear(self) -> None:
+        if owed := self.store.owed():
+            self.panel.ask("Clear the machine", owed)
+            self.store.owe()
+
+    def expected(self, place: Place) -> int | None:
+        """How many cards the place should hold now, if anything says."""
+        folders = self.store.folders(place.container)
+        if place.folder:
+            cards = next(folder.cards for folder in folders if folder.folder == place.folder)
+        elif place.container in self.shelves.cards:
+            cards = self.shelves.cards[place.container] - sum(folder.cards for folder in folders)
+        else:
+            return None
+        return max(0, cards - self.store.cards_out(place))
+
+    def report(self, place: Place, tally: Tally) -> None:
+        """Notes the strays and repeated IDs of a pass."""
+        notes = []
+        for card, times in tally.seen.items():
+            home = self.shelves.listed.get(card) or place.container
+            if home != place.container:
+                notes.append(Note("stray", place.container, place.folder, card, f"It belongs in {home}."))
+            if times > 1 or self.store.is_out(card):
+                text = (
+                    f"{times} cards here bear it." if times > 1 else "A card with this ID was already pulled."
+                )
+                notes.append(Note("repeated", place.container, place.folder, card, text))
+        self.store.add_notes(notes)
+
+    def report_count(self, place: Place, fed: int, expected: int | None) -> None:
+        if expected is None or fed == expected:
+            self.store.drop_note("count", place)
+        else:
+            source = "inventory" if place.folder else "manifest"
+            text = f"{steps.plural(fed, 'sheet')} fed; the {source} says {expected:,}."
+            self.store.add_notes([Note("count", place.container, place.folder, "", text)])

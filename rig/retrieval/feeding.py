@@ -1,0 +1,158 @@
+"""One pass over what is in the hopper: feed, read, route, and go on after any fault."""
+
+from collections import Counter
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from drivers.camera import Frame
+from drivers.faults import DeviceFault
+from drivers.feeder import Feeder, Sheet, stopped
+from rig.retrieval import steps
+from rig.retrieval.panel import Abandoned, Panel
+from vision.reader import KnownIds, Reading
+
+Reader = Callable[[Sequence[Frame], KnownIds], Reading]
+
+# After a fault, at most this many sheets go back from the paper path into the hopper.
+_PATH_SHEETS = 4
+_LONGEST_SIDE = 2000
+
+
+@dataclass(frozen=True, slots=True)
+class Find:
+    id: str
+    method: str
+    image: bytes | None = None
+
+
+@dataclass(slots=True)
+class Tally:
+    """Lives only in memory, for one pass. Whatever is kept of it is sorted first."""
+
+    seen: Counter[str] = field(default_factory=Counter)
+    blank: int = 0
+    unreadable: int = 0
+    sheets: int = 0
+    picked: int = 0
+    finds: dict[str, Find] = field(default_factory=dict)
+    both_sides: bool = False
+    # The operator has said, or the count shows, that the hopper is empty.
+    whole: bool = False
+    # A fault sent sheets round again. Those with an ID still count once; unread ones may count twice.
+    disturbed: bool = False
+
+    @property
+    def unread(self) -> int:
+        return self.blank + self.unreadable
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """What a pass is for."""
+
+    known: KnownIds
+    expected: int | None
+    wanted: Container[str] = ()
+    pick_unread: bool = False
+    keep_images: bool = False
+    enough: Callable[[Tally], bool] = lambda _: False
+
+
+class Pass:
+    def __init__(self, feeder: Feeder, panel: Panel, read: Reader, rule: Rule) -> None:
+        self._feeder, self._panel, self._read, self._rule = feeder, panel, read, rule
+        self._tally = Tally()
+        self._may_return: set[str] = set()
+        self._must_feed = 0
+        self._latest: str | None = None
+
+    def run(self) -> Tally:
+        tally = self._tally
+        while True:
+            self._panel.await_leave_to_move()
+            try:
+                ran_dry = self._feed()
+            except DeviceFault as fault:
+                self._recover(fault)
+                continue
+            if self._panel.abandoning:
+                raise Abandoned
+            if self._satisfied():
+                return tally
+            if ran_dry and self._hopper_is_empty():
+                tally.whole = True
+                return tally
+
+    def _feed(self) -> bool:
+        """Feeds until told to stop (False) or until no sheet comes (True)."""
+        feeder, panel = self._feeder, self._panel
+        feeder.start()
+        if panel.hold == "stopped":
+            raise stopped()
+        finishing = False
+        while (sheet := feeder.next_sheet()) is not None:
+            pick = self._judge(sheet)
+            feeder.route(pick)
+            if pick and feeder.take_by_hand:
+                panel.ask("Take this card", [steps.take_sheet(feeder.take_by_hand)])
+            if not finishing and (self._satisfied() or panel.hold or panel.abandoning):
+                finishing = True
+                feeder.finish()
+        return not finishing
+
+    def _judge(self, sheet: Sheet) -> bool:
+        rule, tally = self._rule, self._tally
+        reading = self._read(sheet.frames, rule.known)
+        card, before, self._latest = reading.id, self._latest, reading.id
+        pick = rule.pick_unread if card is None else card in rule.wanted
+        self._must_feed = max(0, self._must_feed - 1)
+        tally.both_sides = len(sheet.frames) > 1
+        if card is not None and (card in self._may_return or (sheet.perhaps_same and card == before)):
+            self._may_return.discard(card)
+            return pick
+        tally.sheets += 1
+        tally.picked += pick
+        if card is None:
+            tally.blank += reading.problem == "no-mark"
+            tally.unreadable += reading.problem != "no-mark"
+            return pick
+        tally.seen[card] += 1
+        if pick and rule.keep_images:
+            tally.finds[card] = Find(card, str(reading.method), jpeg(sheet.frames))
+        return pick
+
+    def _satisfied(self) -> bool:
+        return self._must_feed == 0 and self._rule.enough(self._tally)
+
+    def _recover(self, fault: DeviceFault) -> None:
+        self._feeder.halt()
+        self._may_return, self._must_feed = set(self._tally.seen), _PATH_SHEETS
+        self._tally.disturbed = True
+        self._panel.ask(fault.problem, [steps.mend(fault), steps.CLEAR_PATH], {"done": "Go on"}, fault.kind)
+
+    def _hopper_is_empty(self) -> bool:
+        """An empty hopper and a failed pick look alike, so ask unless the count settles it."""
+        if self._tally.sheets == self._rule.expected and not self._tally.disturbed:
+            return True
+        answer = self._panel.ask(
+            "Is the hopper empty?",
+            [steps.CHECK_HOPPER],
+            {"empty": "Every card has been fed", "done": "Feed the rest"},
+        )
+        return answer.choice == "empty"
+
+
+def jpeg(frames: Sequence[Frame]) -> bytes:
+    """The sides of one card next to each other, with no metadata."""
+    height = frames[0].shape[0]
+    scale = min(1.0, _LONGEST_SIDE / max(frames[0].shape))
+    sides = []
+    for frame in frames:
+        zoom = scale * height / frame.shape[0]
+        size = max(1, round(frame.shape[1] * zoom)), max(1, round(height * scale))
+        side = frame if zoom == 1 else cv2.resize(frame, size, interpolation=cv2.INTER_AREA)
+        sides.append(side if side.ndim == 3 else cv2.cvtColor(side, cv2.COLOR_GRAY2BGR))
+    return cv2.imencode(".jpg", np.hstack(sides), [cv2.IMWRITE_JPEG_QUALITY, 80])[1].tobytes()

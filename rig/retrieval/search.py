@@ -1,0 +1,146 @@
+"""A retrieval job: which containers to search, in what order, and when to give up on a card."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+from rig.audit.retriever import Wanted
+from rig.retrieval import steps
+from rig.retrieval.bench import Bench
+from rig.retrieval.feeding import Rule, Tally
+from rig.retrieval.model import Place, Progress
+from rig.retrieval.planning import HANDLING_SECONDS, sheets_for
+from rig.retrieval.tray import empty_tray
+
+# A stacked double hides a card without a sign, so one pass never settles that it is missing.
+_LEAST_PASSES = 2
+_MOST_PASSES = 5
+
+
+def likely_places(bench: Bench, card: Wanted) -> list[Place]:
+    """Where the inventory saw the card, or else all of its container."""
+    if seen := bench.store.folders_with(card.id):
+        return sorted(seen, key=Place.order)
+    homes = [_home(bench, card)] if _home(bench, card) else bench.shelves.containers or [""]
+    return [place for home in homes for place in _unsure_parts(bench, home) or _parts(bench, home)]
+
+
+def _home(bench: Bench, card: Wanted) -> str:
+    return card.container or bench.shelves.listed.get(card.id, "")
+
+
+def _parts(bench: Bench, container: str) -> list[Place]:
+    loose = [] if bench.store.is_split(container) else [Place(container)]
+    return loose + [folder.place for folder in bench.store.folders(container)]
+
+
+def _unsure_parts(bench: Bench, container: str) -> list[Place]:
+    """The parts that hold cards whose IDs the inventory does not know."""
+    read = {folder.place for folder in bench.store.folders(container) if not folder.blank + folder.unreadable}
+    return [place for place in _parts(bench, container) if place not in read]
+
+
+class Search:
+    def __init__(self, bench: Bench, job: str) -> None:
+        self._bench, self._job = bench, job
+        self._wanted = len(bench.store.wanted(job))
+        self._missing = {card.id: card for card in bench.store.outstanding(job)}
+        self._searched: dict[str, list[Place]] = defaultdict(list)
+        self._skipped: set[Place] = set()
+        self._places_done = 0
+        self._places_left: dict[Place, float | None] = {}
+
+    def run(self) -> None:
+        bench = self._bench
+        self._sweep("Load", lambda card: likely_places(bench, card))
+        self._sweep(
+            "Look further: load", lambda card: _parts(bench, _home(bench, card)) if _home(bench, card) else []
+        )
+        self._sweep("Look for a misfiled card: load", self._nearby)
+        bench.store.give_up(self._job, {card: self._reason(card) for card in self._missing})
+        self._show("")
+
+    def _nearby(self, card: Wanted) -> list[Place]:
+        bench = self._bench
+        beside = bench.shelves.beside(_home(bench, card), bench.policy.neighbours)
+        return [place for container in beside for place in _unsure_parts(bench, container)]
+
+    def _sweep(self, title: str, places_for: Callable[[Wanted], list[Place]]) -> None:
+        plan: dict[Place, set[str]] = defaultdict(set)
+        for card in self._missing.values():
+            for place in places_for(card):
+                if place not in self._searched[card.id]:
+                    plan[place].add(card.id)
+        self._places_left = {place: self._seconds(place, len(ids)) for place, ids in plan.items()}
+        for place in sorted(plan, key=Place.order):
+            if (ids := plan[place] & self._missing.keys()) and place not in self._skipped:
+                self._show(str(place))
+                self._search(f"{title} {place}", place, ids)
+            for sought in ids:
+                self._searched[sought].append(place)
+            del self._places_left[place]
+            self._places_done += 1
+
+    def _search(self, title: str, place: Place, ids: set[str]) -> None:
+        bench = self._bench
+        loading = [steps.load(place, bench.shelves.locations.get(place.container, ""))]
+        counts = []
+        for passes in range(1, _MOST_PASSES + 1):
+            if not bench.load(title, place, *loading):
+                self._skipped.add(place)
+                return
+            before = len(self._missing)
+            tally = self._pass(place, ids)
+            tray_agreed = empty_tray(bench, place, tally, ids, self._missing)
+            ids = ids & self._missing.keys()
+            # Only two passes that agree, with nothing amiss at the tray, show that a card is not here.
+            counts.append(tally.sheets if tray_agreed and tally.whole else None)
+            counts = [count and count - (before - len(self._missing)) for count in counts]
+            if not ids or (passes >= _LEAST_PASSES and counts[-1] is not None and counts[-1] in counts[:-1]):
+                return
+            self._show(str(place))
+            title = f"Search {place} again"
+            loading = [steps.FREE_GATE] * (not tray_agreed and not bench.feeder.take_by_hand) + loading[-1:]
+
+    def _pass(self, place: Place, ids: set[str]) -> Tally:
+        bench = self._bench
+        expected = bench.expected(place)
+        tally = bench.feed(
+            Rule(
+                bench.known(place, ids),
+                expected,
+                # Any card of the job is taken wherever it turns up.
+                wanted=self._missing,
+                pick_unread=True,
+                enough=lambda so_far: bench.policy.stop_early and all(card in so_far.seen for card in ids),
+            )
+        )
+        with bench.store.together():
+            bench.report(place, tally)
+            # The count of a pass that stopped early would be a card's position.
+            if tally.whole and not (tally.disturbed and tally.unread):
+                bench.report_count(place, tally.sheets, expected)
+        return tally
+
+    def _seconds(self, place: Place, cards: int) -> float | None:
+        policy = self._bench.policy
+        if (size := self._bench.expected(place)) is None:
+            return None
+        sheets = sheets_for(size, cards) if policy.stop_early else size + cards
+        return sheets * policy.seconds_per_sheet + HANDLING_SECONDS
+
+    def _show(self, container: str) -> None:
+        known = [seconds for seconds in self._places_left.values() if seconds is not None]
+        left = len(self._places_left)
+        seconds = round(sum(known) / len(known) * left) if known else None if left else 0
+        done, found = self._places_done, self._wanted - len(self._missing)
+        self._bench.panel.show(
+            Progress("retrieval", self._job, container, done, done + left, found, self._wanted, seconds)
+        )
+
+    def _reason(self, card: str) -> str:
+        sentences = []
+        for skipped, verb in ((False, "Not found in"), (True, "The operator skipped")):
+            if places := [str(p) for p in self._searched[card] if (p in self._skipped) == skipped]:
+                more = f" and {len(places) - 3} more" if len(places) > 3 else ""
+                sentences.append(f"{verb} {'; '.join(places[:3])}{more}.")
+        return " ".join(sentences) or "Its container is empty."

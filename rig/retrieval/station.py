@@ -1,0 +1,171 @@
+"""The retriever station: a queue of jobs, and the one thread that works the machine."""
+
+import logging
+import sqlite3
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from drivers.feeder import Feeder
+from rig.audit.retriever import Wanted
+from rig.elections.errors import CheckFailed, InputError
+from rig.elections.names import mismatches
+from rig.retrieval.bench import Bench, Policy
+from rig.retrieval.feeding import Reader, jpeg
+from rig.retrieval.inventory import take_inventory
+from rig.retrieval.model import SMALLEST_FOLDER, Answer, Job, Place, Step
+from rig.retrieval.panel import Abandoned, Panel
+from rig.retrieval.search import Search, likely_places
+from rig.retrieval.shelves import Shelves
+from rig.retrieval.store import Store
+
+_MOST_OPEN_JOBS = 20
+_log = logging.getLogger(__name__)
+
+
+class Station:
+    """Works while it is open as a context manager. Every method may be called from any thread."""
+
+    def __init__(self, feeder: Feeder, read: Reader, data: Path, shelves: Shelves, policy: Policy) -> None:
+        self.panel, self.store = Panel(), Store(data)
+        self._bench = Bench(feeder, read, self.panel, self.store, shelves, policy)
+        self._feeder = feeder
+        self._current: str | None = None
+        self._closing = False
+        self._worker = threading.Thread(target=self.work, name="retriever", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._worker.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        with self.panel.changed:
+            self._closing = True
+            self.panel.abandon()
+        self.stop()
+        self._worker.join()
+        self._feeder.close()
+        self.store.close()
+
+    def submit(self, wanted: Sequence[Wanted]) -> str:
+        """Queues a round. Asking again for an open job's cards gives that job."""
+        cards = sorted({card.id: card for card in wanted}.values(), key=lambda card: card.id)
+        with self.panel.changed:
+            for job, task, _ in self.store.open_jobs():
+                if task == "retrieval" and self.store.wanted(job) == cards:
+                    return job
+            self._make_room()
+            return self.store.add_retrieval(cards)
+
+    def start_inventory(self, containers: Sequence[str], folder_size: int) -> str:
+        """No containers means all that the manifest or the CVRs name."""
+        known = self._bench.shelves.containers
+        if folder_size < SMALLEST_FOLDER:
+            mend = f"Use at least {SMALLEST_FOLDER}."
+            raise InputError(f"Folders of {folder_size} would hide a voter among too few.", mend=mend)
+        if not (containers or known):
+            raise InputError("This station has no manifest.", mend="Name the containers.")
+        if known and (unknown := mismatches(containers, known)):
+            raise InputError(f"There is no container {', '.join(unknown[:5])}.", mend="Check the names.")
+        with self.panel.changed:
+            self._make_room()
+            return self.store.add_inventory(containers or known, folder_size)
+
+    def _make_room(self) -> None:
+        if len(self.store.open_jobs()) >= _MOST_OPEN_JOBS:
+            raise CheckFailed(f"The station already has {_MOST_OPEN_JOBS} jobs. Finish or cancel some.")
+        self.panel.changed.notify_all()
+
+    def job(self, job: str) -> Job | None:
+        with self.store.together():
+            state, results = self.store.state(job), self.store.results(job)
+        if state is None:
+            return None
+        status = self.panel.status()
+        seconds = status.progress.seconds_left if status.progress and status.progress.job == job else None
+        waits = state in ("queued", "running") and status.state not in ("idle", "running")
+        return Job(job, state, results, waits, seconds)
+
+    def image(self, name: str) -> bytes | None:
+        return self.store.image(name)
+
+    def cancel(self, job: str) -> None:
+        with self.panel.changed, self.store.together():
+            if self.store.state(job) in ("queued", "running"):
+                reasons = {card.id: "The job was cancelled." for card in self.store.outstanding(job)}
+                self.store.give_up(job, reasons)
+                self.store.set_state(job, "cancelled")
+                if job == self._current:
+                    self.panel.abandon()
+
+    def answer(self, answer: Answer) -> None:
+        self.panel.answer(answer)
+
+    def stop(self) -> None:
+        self.panel.set_hold("stopped")
+        self._feeder.interrupt()
+
+    def pulls(self, job: str) -> list[tuple[Place, str]]:
+        """A job's cards, each where it was found or is first looked for."""
+        found = {r.id: Place(r.container, r.folder) for r in self.store.results(job) if r.found}
+        pulls = []
+        for card in self.store.wanted(job):
+            places = [found[card.id]] if card.id in found else likely_places(self._bench, card)
+            pulls.append((places[0] if len(places) == 1 else Place(card.container), card.id))
+        return pulls
+
+    def cards_returned(self) -> int:
+        """Forgets the pulled cards and their images, so that a later job searches for them again."""
+        with self.panel.changed:
+            if self.store.open_jobs():
+                raise CheckFailed("A job is still open. Finish or cancel it first.")
+            return self.store.forget_finds()
+
+    def look(self) -> bytes:
+        """The live view. It is refused while a container is out: it would show cards in their order."""
+        if self._feeder.camera is None:
+            raise CheckFailed("This station has a scanner, and no camera to aim.")
+        with self.panel.between_containers():
+            frame = self._feeder.camera.capture()
+        return jpeg([frame])
+
+    def work(self) -> None:
+        """The worker thread. All that must last is in the store, so it can begin afresh at any time."""
+        while not self._closing:
+            try:
+                self._next_job()
+            except Abandoned:
+                self._feeder.halt()
+            except (OSError, sqlite3.Error) as error:
+                self._break_down(f"The station cannot keep its records: {error}.", "Free some disk space.")
+            except Exception as error:
+                # The message could hold an ID, and a log has an order.
+                _log.error("The retriever failed with %s.", type(error).__name__)
+                self._break_down(f"The station's software failed ({type(error).__name__}).", "Report this.")
+
+    def _break_down(self, problem: str, remedy: str) -> None:
+        self._feeder.halt()
+        with suppress(Abandoned):
+            self.panel.ask(problem, [Step("mend", remedy)], {"done": "Try again"}, "station")
+
+    def _next_job(self) -> None:
+        panel, store = self.panel, self.store
+        with panel.changed:
+            self._current, panel.abandoning = None, self._closing
+            if not store.open_jobs():
+                panel.show(None)
+            panel.changed.wait_for(lambda: self._closing or store.open_jobs() or store.owed())
+            self._current, task, folder_size = next(iter(store.open_jobs()), (None, "", 0))
+            job = self._current
+        if job is not None and not self._closing:
+            store.set_state(job, "running")
+            if task == "retrieval":
+                Search(self._bench, job).run()
+            else:
+                take_inventory(self._bench, job, folder_size)
+        self._bench.clear()
+        if job is not None and not self._closing:
+            store.set_state(job, "done")

@@ -1,0 +1,256 @@
+"""What a station remembers across a power cut.
+
+No table has a row number or a time. IDs are written a container or folder at a time, sorted, so not even
+the file's page layout tells the order in which cards lay.
+"""
+
+import fcntl
+import hashlib
+import json
+import os
+import secrets
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, astuple
+from pathlib import Path
+from typing import Any
+
+from rig.audit.retriever import Wanted
+from rig.elections.errors import CheckFailed, InputError
+from rig.retrieval.feeding import Find
+from rig.retrieval.model import Folder, JobState, Note, NoteKind, Place, Result, Step
+
+FILE = "warehouse.sqlite"
+VERSION = 1
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE jobs (job TEXT PRIMARY KEY, turn INTEGER, task TEXT, folder_size INTEGER,
+    state TEXT) WITHOUT ROWID;
+CREATE TABLE requests (job TEXT, id TEXT, container TEXT, reason TEXT, PRIMARY KEY (job, id)) WITHOUT ROWID;
+CREATE TABLE to_split (job TEXT, container TEXT, PRIMARY KEY (job, container)) WITHOUT ROWID;
+CREATE TABLE finds (id TEXT PRIMARY KEY, container TEXT, folder INTEGER, method TEXT,
+    image TEXT) WITHOUT ROWID;
+CREATE INDEX finds_by_place ON finds (container, folder);
+CREATE TABLE images (image TEXT PRIMARY KEY, jpeg BLOB) WITHOUT ROWID;
+CREATE TABLE folders (container TEXT, folder INTEGER, cards INTEGER, blank INTEGER, unreadable INTEGER,
+    PRIMARY KEY (container, folder)) WITHOUT ROWID;
+CREATE TABLE members (id TEXT, container TEXT, folder INTEGER,
+    PRIMARY KEY (id, container, folder)) WITHOUT ROWID;
+CREATE TABLE split (container TEXT PRIMARY KEY) WITHOUT ROWID;
+CREATE TABLE notes (kind TEXT, container TEXT, folder INTEGER, id TEXT, text TEXT,
+    PRIMARY KEY (container, folder, kind, id)) WITHOUT ROWID;
+CREATE TABLE owed (one INTEGER PRIMARY KEY, steps TEXT) WITHOUT ROWID;
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Store:
+    def __init__(self, data: Path) -> None:
+        data.mkdir(parents=True, exist_ok=True)
+        self._lock = threading.RLock()
+        self._claim = os.open(data / FILE, os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(self._claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._db = _connect(data / FILE)
+        except BlockingIOError as error:
+            os.close(self._claim)
+            raise CheckFailed(f"Another station is using {data}. Stop it, or use another folder.") from error
+        except InputError:
+            os.close(self._claim)
+            raise
+
+    def close(self) -> None:
+        with self._lock:
+            self._db.close()
+            os.close(self._claim)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """All of the block's writes, or none."""
+        with self._lock:
+            if self._db.in_transaction:
+                yield
+                return
+            self._db.execute("BEGIN")
+            with self._db:
+                yield
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with self._lock:
+            return self._db.execute(query, values).fetchall()
+
+    def _write(self, query: str, rows: Iterable[tuple[Any, ...]]) -> None:
+        with self.together():
+            self._db.executemany(query, sorted(rows))
+
+    def add_retrieval(self, wanted: Sequence[Wanted]) -> str:
+        with self.together():
+            job = self._add_job("retrieval", 0)
+            self._write(
+                "INSERT INTO requests VALUES (?, ?, ?, '')", ((job, w.id, w.container) for w in wanted)
+            )
+        return job
+
+    def add_inventory(self, containers: Iterable[str], folder_size: int) -> str:
+        with self.together():
+            job = self._add_job("inventory", folder_size)
+            self._write("INSERT OR IGNORE INTO to_split VALUES (?, ?)", ((job, name) for name in containers))
+        return job
+
+    def _add_job(self, task: str, folder_size: int) -> str:
+        job = secrets.token_hex(8)
+        self._rows("INSERT INTO jobs SELECT ?, count(*), ?, ?, 'queued' FROM jobs", job, task, folder_size)
+        return job
+
+    def open_jobs(self) -> list[tuple[str, str, int]]:
+        """(job, task, folder size), oldest first."""
+        return self._rows(
+            "SELECT job, task, folder_size FROM jobs WHERE state IN ('queued', 'running') ORDER BY turn"
+        )
+
+    def latest_retrieval(self) -> str | None:
+        rows = self._rows("SELECT job FROM jobs WHERE task = 'retrieval' ORDER BY turn DESC LIMIT 1")
+        return rows[0][0] if rows else None
+
+    def state(self, job: str) -> JobState | None:
+        rows = self._rows("SELECT state FROM jobs WHERE job = ?", job)
+        return rows[0][0] if rows else None
+
+    def set_state(self, job: str, state: JobState) -> None:
+        """A job that has ended stays as it ended."""
+        self._rows("UPDATE jobs SET state = ? WHERE job = ? AND state IN ('queued', 'running')", state, job)
+
+    def wanted(self, job: str) -> list[Wanted]:
+        return [Wanted(*row) for row in self._rows("SELECT id, container FROM requests WHERE job = ?", job)]
+
+    def outstanding(self, job: str) -> list[Wanted]:
+        query = """SELECT id, container FROM requests
+            WHERE job = ? AND reason = '' AND id NOT IN (SELECT id FROM finds)"""
+        return [Wanted(*row) for row in self._rows(query, job)]
+
+    def give_up(self, job: str, reasons: dict[str, str]) -> None:
+        query = "UPDATE requests SET reason = ?3 WHERE job = ?1 AND id = ?2 AND reason = ''"
+        self._write(query, ((job, card, reason) for card, reason in reasons.items()))
+
+    def results(self, job: str) -> list[Result]:
+        query = """SELECT id, requests.container, reason, finds.container, folder, method, image
+            FROM requests LEFT JOIN finds USING (id)
+            WHERE job = ? AND (method NOT NULL OR reason != '') ORDER BY id"""
+        return [
+            Result(card, True, found_in, folder, card, method, image)
+            if method
+            else Result(card, False, home, reason=reason)
+            for card, home, reason, found_in, folder, method, image in self._rows(query, job)
+        ]
+
+    def add_finds(self, place: Place, finds: Iterable[Find]) -> None:
+        with self.together():
+            for find in sorted(finds, key=lambda find: find.id):
+                name = None if find.image is None else hashlib.sha256(find.image).hexdigest()
+                self._rows(
+                    "INSERT OR IGNORE INTO finds VALUES (?, ?, ?, ?, ?)",
+                    find.id,
+                    *astuple(place),
+                    find.method,
+                    name,
+                )
+                if name:
+                    self._rows("INSERT OR IGNORE INTO images VALUES (?, ?)", name, find.image)
+
+    def finds(self) -> list[Result]:
+        """Every card that is out of its container."""
+        rows = self._rows("SELECT id, container, folder, id, method, image FROM finds ORDER BY id")
+        return [Result(card, True, *rest) for card, *rest in rows]
+
+    def is_out(self, card: str) -> bool:
+        return bool(self._rows("SELECT 1 FROM finds WHERE id = ?", card))
+
+    def cards_out(self, place: Place) -> int:
+        return int(
+            self._rows("SELECT count(*) FROM finds WHERE container = ? AND folder = ?", *astuple(place))[0][0]
+        )
+
+    def forget_finds(self) -> int:
+        with self.together():
+            count = len(self._rows("SELECT 1 FROM finds"))
+            for table in ("finds", "images", "requests", "to_split", "jobs"):
+                self._rows(f"DELETE FROM {table}")
+        return count
+
+    def image(self, name: str) -> bytes | None:
+        rows = self._rows("SELECT jpeg FROM images WHERE image = ?", name)
+        return rows[0][0] if rows else None
+
+    def to_split(self, job: str) -> dict[str, bool]:
+        """An inventory's containers, and whether each is finished."""
+        query = "SELECT container, container IN (SELECT container FROM split) FROM to_split WHERE job = ?"
+        return dict(self._rows(query, job))
+
+    def finish_splitting(self, container: str) -> None:
+        self._rows("INSERT OR IGNORE INTO split VALUES (?)", container)
+
+    def is_split(self, container: str) -> bool:
+        return bool(self._rows("SELECT 1 FROM split WHERE container = ?", container))
+
+    def add_to_folder(self, folder: Folder, ids: Iterable[str]) -> None:
+        with self.together():
+            more = ", ".join(
+                f"{count} = {count} + excluded.{count}" for count in ("cards", "blank", "unreadable")
+            )
+            self._rows(
+                f"INSERT INTO folders VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET {more}",
+                *astuple(folder),
+            )
+            rows = ((card, folder.container, folder.folder) for card in ids)
+            self._write("INSERT OR IGNORE INTO members VALUES (?, ?, ?)", rows)
+
+    def folders(self, container: str | None = None) -> list[Folder]:
+        if container is None:
+            return [Folder(*row) for row in self._rows("SELECT * FROM folders")]
+        return [
+            Folder(*row)
+            for row in self._rows("SELECT * FROM folders WHERE container = ? ORDER BY folder", container)
+        ]
+
+    def folders_with(self, card: str) -> list[Place]:
+        return [Place(*row) for row in self._rows("SELECT container, folder FROM members WHERE id = ?", card)]
+
+    def add_notes(self, notes: Iterable[Note]) -> None:
+        self._write("INSERT OR REPLACE INTO notes VALUES (?, ?, ?, ?, ?)", map(astuple, notes))
+
+    def drop_note(self, kind: NoteKind, place: Place) -> None:
+        self._rows("DELETE FROM notes WHERE kind = ? AND container = ? AND folder = ?", kind, *astuple(place))
+
+    def notes(self) -> list[Note]:
+        notes = [Note(*row) for row in self._rows("SELECT * FROM notes")]
+        return sorted(
+            notes, key=lambda note: (Place(note.container, note.folder).order(), note.kind, note.id)
+        )
+
+    def owed(self) -> list[Step]:
+        """What the operator must do before any other work, if the present work ends here."""
+        rows = self._rows("SELECT steps FROM owed")
+        return [Step(**step | {"ids": ()}) for step in json.loads(rows[0][0])] if rows else []
+
+    def owe(self, *steps: Step) -> None:
+        self._rows("INSERT OR REPLACE INTO owed VALUES (1, ?)", json.dumps([asdict(step) for step in steps]))
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    try:
+        db.execute("PRAGMA secure_delete = ON")
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        if version == 0:
+            db.executescript(_SCHEMA)
+    except sqlite3.DatabaseError as error:
+        db.close()
+        mend = "Restore it from a copy, or move it away to start afresh."
+        raise InputError(f"is damaged ({error}).", file=path, mend=mend) from error
+    if version > VERSION:
+        db.close()
+        raise InputError("is from a later release.", file=path, mend="Upgrade Nonesuch.")
+    return db

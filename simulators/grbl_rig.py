@@ -1,0 +1,115 @@
+"""A whole Grbl retriever: board, paper path and cameras, with the real driver on the cable's other end."""
+
+import math
+import random
+from pathlib import Path
+
+from drivers.camera import Frame
+from drivers.grbl_feeder import GrblFeeder, GrblSettings
+from drivers.opencv_camera import FRAMES_TO_FRESH
+from simulators.clock import SimulatedClock
+from simulators.grbl import FEEDER_SETTINGS, SimulatedGrbl
+from simulators.paper_path import PAPER_FAULTS, PaperPath
+from simulators.port import DtrPort
+from simulators.trays import Leaf, Lens, Trays
+
+FRAME_SECONDS = 1 / 30
+
+
+class Killed(BaseException):
+    """The station's process dies here."""
+
+
+class GrblRig:
+    def __init__(
+        self,
+        trays: Trays,
+        clock: SimulatedClock,
+        chance: random.Random,
+        folder: Path,
+        lens: Lens,
+        size_mm: tuple[float, float],
+        both_sides: bool = False,
+        **settings: object,
+    ) -> None:
+        """`settings` are the driver's, where they differ from its defaults."""
+        self._clock, self._lens, self._size_mm = clock, lens, size_mm
+        self._noise = random.Random(chance.random())
+        trays.mishaps.stock(*PAPER_FAULTS, "frozen-camera", "board-reset", "unplugged", "killed")
+        self.port = DtrPort(folder / "feeder")
+        gate_mm = size_mm[1] + 170.6
+        self.path = PaperPath(trays, gate_mm, chance, self._strike)
+        self.board = SimulatedGrbl(self.port, self.path, FEEDER_SETTINGS)
+        self.camera_frozen = False
+        self._struck = ""
+        clock.attach(self)
+        self.settings = GrblSettings.model_validate(
+            {"port": str(self.port.path), "sheet_mm": size_mm[1], "gate_mm": gate_mm} | settings
+        )
+        back = _Camera(self, under=True) if both_sides else None
+        self.feeder = GrblFeeder(self.settings, clock, _Camera(self, under=False), back)
+
+    def run(self, now: float) -> float | None:
+        due = self.board.run(now)
+        kind, self._struck = self._struck, ""
+        if kind == "killed":
+            raise Killed
+        if kind == "unplugged":
+            self.port.unplug()
+            self.board.reboot(math.inf)
+        elif kind == "board-reset":
+            self.board.reboot()
+        return self.board.run(now) if kind else due
+
+    def _strike(self, kind: str) -> None:
+        if kind == "frozen-camera":
+            self.camera_frozen = True
+        else:
+            self._struck = kind
+
+    def expose(self, under: bool) -> Frame:
+        """Takes as long as the real driver's wait for a fresh frame. Paper that moves is a blur."""
+        still = not self.board.moving
+        self._clock.sleep(FRAME_SECONDS * FRAMES_TO_FRESH - self._clock.now() % FRAME_SECONDS)
+        leaf = self.path.under_camera() if still and not self.board.moving else None
+        return self._lens.picture(leaf, self._noise, self._size_mm, under)
+
+    def clear_path(self) -> list[Leaf]:
+        return self.path.clear()
+
+    def path_is_clear(self) -> bool:
+        return self.path.is_clear()
+
+    def mend(self, what: str) -> None:
+        if what == "gate":
+            self.path.free_gate()
+        elif what == "hopper":
+            self.path.fan()
+        elif what == "frozen":
+            self.camera_frozen = False
+        elif what == "held":
+            self.path.hold_button = False
+        elif what == "unplugged" and not self.port.plugged:
+            self.port.plug()
+            self.board.reboot()
+
+    def take_sheet(self) -> None:
+        raise AssertionError("A feeder with a gate never asks for a sheet.")
+
+    def close(self) -> None:
+        self.port.unplug()
+
+
+class _Camera:
+    def __init__(self, rig: GrblRig, under: bool) -> None:
+        self._rig, self._under = rig, under
+        self._latest: Frame | None = None
+
+    def capture(self) -> Frame:
+        frame = self._rig.expose(self._under)
+        if self._latest is None or not self._rig.camera_frozen:
+            self._latest = frame
+        return self._latest
+
+    def close(self) -> None:
+        pass

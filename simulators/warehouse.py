@@ -1,0 +1,174 @@
+"""A warehouse in one object: shelves of simulated paper, a retriever, the real station, and its operator."""
+
+import math
+import os
+import random
+import select
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from drivers.camera import Frame
+from rig.elections.errors import CheckFailed
+from rig.elections.names import natural_key
+from rig.retrieval.bench import Policy
+from rig.retrieval.feeding import Reader
+from rig.retrieval.model import Answer, Place, Status
+from rig.retrieval.shelves import Shelves
+from rig.retrieval.station import Station
+from simulators.clock import SimulatedClock
+from simulators.grbl_rig import GrblRig, Killed
+from simulators.operator import Operator, Rig
+from simulators.paper import LETTER_MM, Card
+from simulators.trays import Lens, Mishaps, Severity, Trays, shelve
+from vision.reader import KnownIds, Reading, read_card
+
+# Reading is charged to the simulated clock at its real CPU time, rounded up to this. A quick read hides
+# behind the motion either way, so the rounding costs nothing and lets a seed repeat its timing.
+_READING_STEP_SECONDS = 0.25
+# Simulated seconds that the operator leaves each instruction up, when someone is watching.
+_GLANCE_SECONDS = 8
+_RESTART_SECONDS = 10
+
+
+class SimulatedWarehouse:
+    def __init__(
+        self,
+        containers: Mapping[str, Sequence[Card]],
+        data: Path,
+        seed: int | str,
+        faults: Severity = "none",
+        *,
+        pace: float | None = None,
+        listed: Mapping[str, str] | None = None,
+        attended: bool = True,
+        lens: Lens | None = None,
+        policy: Policy | None = None,
+        read: Reader = read_card,
+        rig: Callable[..., Rig] = GrblRig,
+    ) -> None:
+        """`pace` is simulated seconds per real second. Unless `attended`, the operator's hands wait for
+        someone to answer each instruction."""
+        self._data, self._pace, self._attended, self._read, self._make_rig = data, pace, attended, read, rig
+        self._chance = random.Random(f"warehouse {seed}")
+        self._lens, self._policy = lens or Lens(), policy or Policy()
+        names = sorted(containers, key=natural_key)
+        shelved = shelve([list(containers[name]) for name in names], faults, self._chance)
+        self.shelves = {Place(name): leaves for name, leaves in zip(names, shelved, strict=True)}
+        self._manifest = Shelves({name: len(containers[name]) for name in names}, listed=listed or {})
+        self._size_mm = next((card.size_mm for cards in containers.values() for card in cards), LETTER_MM)
+        self.trays = Trays(Mishaps(faults, self._chance))
+        self.clock = SimulatedClock() if pace is None else _PacedClock(pace)
+        self._hands = threading.Lock()
+        self._closed = threading.Event()
+        self._exit = ExitStack()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nonesuch-")))
+            self.rig = self._make_rig(self.trays, self.clock, self._chance, folder, self._lens, self._size_mm)
+            stack.callback(self.rig.close)
+            self._operator = Operator(self.shelves, self.trays, self.rig)
+            self.station: Station = stack.enter_context(_StaffedStation(self))
+            if self._attended:
+                attendant = threading.Thread(target=self._attend, name="operator", daemon=True)
+                attendant.start()
+                stack.callback(attendant.join)
+                stack.callback(self.station.stop)
+                stack.callback(self._closed.set)
+            self._exit = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._exit.close()
+
+    def take_picked(self) -> list[Card]:
+        """The paper that has reached the board since the last call."""
+        with self._hands:
+            cards, self._operator.handed_over = self._operator.handed_over, []
+        return cards
+
+    @property
+    def sheets_fed(self) -> int:
+        return self.trays.sheets_fed
+
+    @property
+    def machine_seconds(self) -> float:
+        """The clock stands still while the station waits for its operator."""
+        return self.clock.now()
+
+    @property
+    def fault_counts(self) -> Counter[str]:
+        return self.trays.mishaps.happened
+
+    @property
+    def faults(self) -> int:
+        return self.fault_counts.total()
+
+    def _attend(self) -> None:
+        status: Status | None = None
+        while not self._closed.is_set():
+            status = self.station.panel.await_change(status, 0.5)
+            if status.instruction is not None and status.state not in ("paused", "stopped"):
+                self._closed.wait(_GLANCE_SECONDS / (self._pace or math.inf))
+                # Someone at the page may have answered first, or pressed stop.
+                if self.station.panel.status() == status:
+                    with suppress(CheckFailed):
+                        self.station.answer(
+                            Answer(status.instruction.key, next(iter(status.instruction.choices)))
+                        )
+
+    def _timed_read(self, frames: Sequence[Frame], known: KnownIds) -> Reading:
+        began = _cpu_seconds()
+        reading = self._read(frames, known)
+        self.clock.sleep(((_cpu_seconds() - began) // _READING_STEP_SECONDS + 1) * _READING_STEP_SECONDS)
+        return reading
+
+
+def _cpu_seconds() -> float:
+    """This thread's, and that of programs such as Tesseract."""
+    return time.thread_time() + sum(os.times()[2:4])
+
+
+class _StaffedStation(Station):
+    def __init__(self, warehouse: SimulatedWarehouse) -> None:
+        feeder = warehouse.rig.feeder
+        super().__init__(
+            feeder, warehouse._timed_read, warehouse._data, warehouse._manifest, warehouse._policy
+        )
+        self._warehouse = warehouse
+
+    def answer(self, answer: Answer) -> None:
+        """Whoever presses the button, simulated hands move the paper and say what they found."""
+        with self._warehouse._hands, self.panel.changed:
+            asked = self.panel.status().instruction
+            if asked is not None and asked.key == answer.key and answer.choice in asked.choices:
+                answer = self._warehouse._operator.follow(asked, skip=answer.choice == "skip")
+            super().answer(answer)
+
+    def work(self) -> None:
+        while True:
+            try:
+                return super().work()
+            except Killed:
+                # All that the worker knew is gone. The board runs on, unwatched, until the station is back.
+                with suppress(Killed):
+                    self._warehouse.clock.sleep(_RESTART_SECONDS)
+                self._warehouse.rig.feeder.halt()
+
+
+class _PacedClock(SimulatedClock):
+    def __init__(self, pace: float) -> None:
+        super().__init__()
+        self._pace = pace
+
+    def _wait(self, waiting: "select.poll | None", seconds: float) -> bool:
+        began = self.now()
+        ready = super()._wait(waiting, seconds)
+        time.sleep((self.now() - began) / self._pace)
+        return ready
