@@ -66,7 +66,8 @@ class Cvrs:
     """`id_field` is the export's name for the IDs, and `imprinted` says whether the paper shows them.
 
     `details` holds more columns of text, where the export has them, for finding a card by hand:
-    "tabulator", "batch", "position" (in the batch), "record" (the CVR's number) and "style".
+    "tabulator", "batch", "position" (in the batch), "record" (the scanner's number for the card),
+    "number" (the export's) and "style". Position, record and number show scan order.
     """
 
     format: str

@@ -15,8 +15,10 @@ def tidy(name: str) -> str:
 
 def fold(name: str) -> str:
     """Equal for names that differ only in case, spaces, accents or punctuation."""
-    letters = "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
-    return letters or name.strip()
+    plain = unicodedata.normalize("NFKD", name).casefold()
+    # District 1-1 is not District 11.
+    parts = re.split(r"(?<=\d)\W+(?=\d)", plain)
+    return " ".join("".join(filter(str.isalnum, part)) for part in parts) or name.strip()
 
 
 def natural_key(name: str) -> tuple[list[tuple[int, str]], str]:

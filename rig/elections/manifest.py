@@ -1,0 +1,197 @@
+"""Ballot manifests in Arlo's, Colorado's and San Francisco's columns: how many cards, and where they are."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rig.elections.columns import container_of, counted
+from rig.elections.errors import InputError
+from rig.elections.names import tidy
+from rig.elections.sources import Source, sources_in
+from rig.elections.tables import Table, clean, find_table, heading, refuse_total
+
+_NUMBERED = "(id|name|number|num|no)?"
+_HEADINGS = {
+    "county": f"county{_NUMBERED}",
+    "tabulator": f"(tabulator|scanner|device|machine){_NUMBERED}",
+    "batch": f"batch{_NUMBERED}",
+    "cards": "(total|number|num|no|count)?(of)?(ballots?|cards?|ballotcards?)(count|total|inbatch)?|inbatch",
+    "location": f"(storage)?(location|container|bin|box)s?{_NUMBERED}",
+    "tray": f"tray{_NUMBERED}",
+    "cart": f"(vbmcart)?cart{_NUMBERED}",
+    "cvr": "cvr",
+}
+_COLORADO_ORDER = ("county", "tabulator", "batch", "cards", "location")
+_EXPECTED = (
+    'It needs a header row with a batch and a number of cards, such as "Container, Tabulator, Batch Name,'
+    ' Number of Ballots" or "County, Tabulator ID, Batch, # of Ballot Cards, Location".'
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """`name` is spelled as in `Cvrs.containers`."""
+
+    name: str
+    tabulator: str
+    batch: str
+    cards: int
+    location: str = ""
+
+
+def _key(name: str) -> str:
+    """Equal for names that differ in case, punctuation or leading zeros."""
+    return " ".join(part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
+
+
+@dataclass(slots=True)
+class Manifest:
+    format: str
+    batches: list[Batch]
+    notes: list[str] = field(default_factory=list)
+    _index: dict[tuple[str, str], list[Batch]] = field(default_factory=dict, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        for batch in self.batches:
+            names = {"name": batch.name, "batch": batch.batch, "location": batch.location}
+            for way, name in names.items():
+                if _key(name):
+                    self._index.setdefault((way, _key(name)), []).append(batch)
+
+    @property
+    def cards(self) -> int:
+        return sum(batch.cards for batch in self.batches)
+
+    def find(self, container: str) -> list[Batch]:
+        """The batches that a CVR's container stands for. Either side may lack the tabulator."""
+        named, bare, stored = (
+            self._index.get((way, _key(container)), []) for way in ("name", "batch", "location")
+        )
+        if found := [batch for batch in named if batch.name == container] or named:
+            return found
+        if bare or stored:
+            return bare if len(bare) == 1 else stored or bare
+        for dash in re.finditer("-", container):
+            tail = self._index.get(("batch", _key(container[dash.end() :])), [])
+            if found := [batch for batch in tail if not batch.tabulator]:
+                return found
+        return []
+
+
+def _roles(headings: list[str]) -> dict[str, list[int]]:
+    roles = {
+        role: columns
+        for role, pattern in _HEADINGS.items()
+        if (columns := [at for at, name in enumerate(headings) if re.fullmatch(pattern, name)])
+    }
+    # Colorado's counties word their headings freely, and the state reads them by position.
+    if "county" in roles and sum(map(bool, headings)) >= 4 and not any(map(str.isdecimal, headings)):
+        taken = {at for columns in roles.values() for at in columns}
+        for at, role in enumerate(_COLORADO_ORDER, roles["county"][0]):
+            if role not in roles and at not in taken and at < len(headings):
+                roles[role] = [at]
+    return roles
+
+
+def _is_header(headings: list[str]) -> bool:
+    return {"batch", "cards"} <= _roles(headings).keys()
+
+
+def _columns(table: Table) -> dict[str, list[int]]:
+    roles = _roles([heading(cell) for cell in table.header])
+    for role in ("tabulator", "batch", "cards"):
+        if len(columns := roles.get(role, [])) > 1:
+            names = " and ".join(f'"{table.header[at]}"' for at in columns)
+            raise table.fail(table.number, f"{names} could each give the {role}.", "Rename or delete one.")
+    return roles
+
+
+def _count(text: str, table: Table, number: int) -> int:
+    """Counts are whole, so a mark before three digits can only group thousands. 1.000 could be either."""
+    if found := re.fullmatch(r"([0-9]{1,9})([.,]00?)?", text):
+        return int(found[1])
+    grouped = re.fullmatch(r"[1-9][0-9]{0,2}(?:([,.' ])[0-9]{3})(\1[0-9]{3})?(\.00?)?", text)
+    if grouped and not re.fullmatch(r"\d+\.000", text):
+        return int(re.sub(r"\D", "", text.removesuffix(grouped[3] or "")))
+    problem = f'"{text}" is not a number of cards.' if text else "has no number of cards."
+    raise table.fail(number, problem, "Give a whole number, with digits only.")
+
+
+def _rows(table: Table) -> Iterator[tuple[int, dict[str, str], Batch]]:
+    roles = _columns(table)
+    width = max(len(table.header), *(at + 1 for columns in roles.values() for at in columns))
+    for number, raw in table.rows:
+        refuse_total([clean(cell) for cell in raw], table.source.name, number)
+        if any(cell.count("\n") and re.search(r"\n.*[,;\t].*\d", cell) for cell in raw):
+            raise table.fail(
+                number, "has a cell that runs on into other rows.", 'Look for a stray quote (").'
+            )
+        cells = [tidy(clean(cell)) for cell in table.fit((number, raw), width, 0)]
+        row = {role: ", ".join(cells[at] for at in roles.get(role, []) if cells[at]) for role in _HEADINGS}
+        if not row["batch"]:
+            raise table.fail(
+                number, "has no batch.", "Name the batch. If the row is a total or a remark, delete it."
+            )
+        shelves = [f"{role.title()} {row[role]}" for role in ("cart", "tray") if row[role]]
+        location = ", ".join(filter(None, [row["location"], *shelves]))
+        name, cards = container_of(row["tabulator"], row["batch"]), _count(row["cards"], table, number)
+        yield number, row, Batch(name, row["tabulator"], row["batch"], cards, location)
+
+
+def _read_table(table: Table, seen: dict[tuple[str, ...], dict[str, str]], notes: list[str]) -> list[Batch]:
+    rows, file = list(_rows(table)), table.source.name
+    total = sum(batch.cards for _, _, batch in rows)
+    for number, row, batch in rows:
+        places = seen.setdefault((row["county"].casefold(), batch.tabulator, batch.batch), {})
+        if batch.location in places:
+            problem = f'lists batch "{batch.name}" again, after {places[batch.location]}.'
+            raise table.fail(number, problem, "Give each batch one row.")
+        if places:
+            notes.append(
+                f'{file}, row {number}: batch "{batch.name}" is in more than one place. All its rows count.'
+            )
+        places[batch.location] = f"row {number} of {file}"
+    for number, _, batch in reversed(rows):
+        if batch.cards and 2 * batch.cards == total:
+            notes.append(
+                f"{file}, row {number}: its {batch.cards:,} cards equal the sum of the other rows."
+                " It is counted as a batch. If it is a total, delete it."
+            )
+            break
+    if without := sum(batch.cards for _, row, batch in rows if row["cvr"].lower() in ("n", "no")):
+        notes.append(
+            f"{file}: batches marked as having no CVRs hold {counted(without, 'card')}, which count."
+        )
+    return [batch for _, _, batch in rows]
+
+
+def _table(source: Source) -> Table | None:
+    if source.sheet is None and b"\0\0\0\0" in source.head(4096):
+        return None
+    return find_table(source, _is_header)
+
+
+def read_manifest(path: Path) -> Manifest:
+    """From a CSV file or a workbook. Several sheets, or several files in a zip or folder, are added up."""
+    batches: list[Batch] = []
+    formats: list[str] = []
+    notes: list[str] = []
+    seen: dict[tuple[str, ...], dict[str, str]] = {}
+    with sources_in([path]) as sources:
+        for source in sources:
+            if (table := _table(source)) is None:
+                notes += [f"{source.name}: holds no manifest, and went unread."]
+                continue
+            roles = _columns(table)
+            formats.append(
+                "colorado" if "county" in roles else "san-francisco" if "tray" in roles else "arlo"
+            )
+            batches += _read_table(table, seen, notes)
+    if not formats:
+        raise InputError("is not a ballot manifest in CSV or xlsx.", file=path, mend=_EXPECTED)
+    if not batches:
+        raise InputError("lists no batches.", file=path, mend="Add a row for each batch.")
+    if len(formats) > 1:
+        notes.append(f"{path}: {len(formats)} manifests are added together.")
+    return Manifest("+".join(dict.fromkeys(formats)), batches, notes)

@@ -1,0 +1,129 @@
+"""Joins several exports into one set of CVRs, and stops at one name in two spellings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from rig.elections.columns import Export, column_of
+from rig.elections.errors import InputError
+from rig.elections.model import ABSENT, ContestColumn, Cvrs, Redacted, Scores, Vote, names_in
+from rig.elections.names import fold, mismatches, two_spellings
+
+
+def _respelled(vote: Vote, same: Mapping[str, str]) -> Vote:
+    if isinstance(vote, Redacted):
+        return vote
+    if isinstance(vote, Scores):
+        return Scores(tuple(sorted((same.get(name, name), score) for name, score in vote.points)))
+    return tuple(
+        same.get(mark, mark) if isinstance(mark, str) else tuple(same.get(name, name) for name in mark)
+        for mark in vote
+    )
+
+
+def _parts(exports: Sequence[Export]) -> Iterator[tuple[Export, int, ContestColumn]]:
+    start = 0
+    for export in exports:
+        yield from ((export, start, column) for column in export.cvrs.contests.values())
+        start += len(export.cvrs)
+
+
+def _joined(
+    name: str, parts: list[tuple[Export, int, ContestColumn]], cards: int, same: Mapping[str, str]
+) -> ContestColumn:
+    columns = [column for _, _, column in parts]
+    if len(parts) == 1 and len(columns[0].index) == cards and not same:
+        return columns[0]
+    votes: list[Vote] = []
+    index = np.full(cards, ABSENT, np.int32)
+    # Some formats say neither votes allowed nor, until a voter ranks, that the contest is ranked.
+    stated = [(export, column) for export, _, column in parts if column.votes_allowed is not None]
+    for export, column in stated:
+        if _rule(column) != _rule(stated[0][1]):
+            problem = f'"{name}" is {_rule(column)} here, but {_rule(stated[0][1])} in {stated[0][0].file}.'
+            raise InputError(problem, file=export.file, mend="Audit two different contests separately.")
+    for export, start, column in parts:
+        rows = np.flatnonzero(column.index != ABSENT)
+        if (index[start + rows] != ABSENT).any():
+            problem = f'"{column.name}" cannot be the same as "{name}": some cards have both.'
+            raise InputError(problem, file=export.file, mend="Take back that mapping.")
+        index[start + rows] = column.index[rows] + len(votes)
+        votes += [_respelled(vote, same) for vote in column.patterns]
+    candidates = [same.get(other, other) for column in columns for other in column.candidates]
+    allowed = stated[0][1].votes_allowed if stated else None
+    return column_of(name, votes, index, candidates, allowed, any(column.ranked for column in columns))
+
+
+def _rule(column: ContestColumn) -> str:
+    return "ranked" if column.ranked else f"vote for {column.votes_allowed}"
+
+
+def _place(export: Export, column: ContestColumn, name: str) -> str:
+    if export.names_row:
+        return f"row {export.names_row}"
+    patterns = [at for at, vote in enumerate(column.patterns) if name in names_in(vote)]
+    if not len(cards := np.flatnonzero(np.isin(column.index, patterns))):
+        return ""
+    card = int(cards[0])
+    return f"row {export.rows[card]}" if export.rows else f'record {card + 1} (ID "{export.cvrs.ids[card]}")'
+
+
+def _refuse_two_spellings(exports: Sequence[Export], cvrs: Cvrs, same: Mapping[str, str]) -> None:
+    pairs = [("", *pair) for pair in two_spellings(cvrs.contests)]
+    pairs += [
+        (name, *pair) for name, column in cvrs.contests.items() for pair in two_spellings(column.candidates)
+    ]
+    # Mapping a name to itself says that it is distinct. Write-in lines are nobody in particular.
+    pairs = [pair for pair in pairs if not same.keys() & pair[1:] and fold(pair[1]) != "writein"]
+    if not pairs:
+        return
+    contest, first, second = pairs[0]
+    export, column = next(
+        (
+            (export, column)
+            for export, _, column in _parts(exports)
+            if (second in column.candidates and same.get(column.name, column.name) == contest)
+            or (second == column.name and not contest)
+        ),
+        (exports[0], next(iter(exports[0].cvrs.contests.values()))),
+    )
+    listed = "; ".join(f'"{b}" and "{a}"' + (f' in "{where}"' if where else "") for where, a, b in pairs[:20])
+    mend = f'If they are one, map them: --same "{second}={first}". If not, map one to itself.'
+    problem = f"one name seems to have two spellings, which would split its votes: {listed}."
+    raise InputError(problem, file=export.file, place=_place(export, column, second), mend=mend)
+
+
+def merge(exports: Sequence[Export], same: Mapping[str, str]) -> Cvrs:
+    """`same` maps a spelling of a contest's or a candidate's name to the one to use."""
+    every = [export.cvrs for export in exports]
+    known = [name for _, _, column in _parts(exports) for name in (column.name, *column.candidates)]
+    if unknown := mismatches(same, known):
+        raise InputError(f"No contest or candidate is called {', '.join(unknown)}.", mend="Mend the mapping.")
+    groups: dict[str, list[tuple[Export, int, ContestColumn]]] = {}
+    for part in _parts(exports):
+        groups.setdefault(same.get(part[2].name, part[2].name), []).append(part)
+    cards = sum(map(len, every))
+    cvrs = every[0] if len(every) == 1 else _cards_of(every)
+    contests = {name: _joined(name, parts, cards, same) for name, parts in groups.items()}
+    cvrs = replace(cvrs, contests=contests)
+    _refuse_two_spellings(exports, cvrs, same)
+    return cvrs
+
+
+def _cards_of(every: Sequence[Cvrs]) -> Cvrs:
+    details = dict.fromkeys(name for cvrs in every for name in cvrs.details)
+    return Cvrs(
+        "+".join(dict.fromkeys(cvrs.format for cvrs in every)),
+        list(chain.from_iterable(cvrs.ids for cvrs in every)),
+        list(chain.from_iterable(cvrs.containers for cvrs in every)),
+        {},
+        list(dict.fromkeys(note for cvrs in every for note in cvrs.notes)),
+        ", ".join(dict.fromkeys(cvrs.id_field for cvrs in every)),
+        all(cvrs.imprinted for cvrs in every),
+        {
+            name: [cell for cvrs in every for cell in cvrs.details.get(name, [""] * len(cvrs))]
+            for name in details
+        },
+    )
