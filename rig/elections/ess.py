@@ -1,0 +1,275 @@
+"""ES&S tables: a column for each vote or rank, holding a name. A second table may give each card's ID."""
+
+import re
+from array import array
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+
+from rig.elections.columns import (
+    MAX_CONTESTS,
+    MAX_RANK,
+    Details,
+    Export,
+    Memo,
+    by_name,
+    column_of,
+    counted,
+    order_warning,
+    ranking_of,
+)
+from rig.elections.detect import is_ess_header
+from rig.elections.model import OVERVOTE, REDACTED, WRITE_IN, ContestColumn, Cvrs, Vote
+from rig.elections.names import tidy
+from rig.elections.sources import Source
+from rig.elections.tables import Row, Table, clean, heading, refuse_rounded, refuse_total, table_of
+
+_LEADING = {"castvoterecord", "precinct", "ballotstyle"}
+_BALLOTS_ONLY = {
+    "machine", "reportinggroup", "pollplace", "pollplaceid", "precinctid", "writeintype", "resultsreport",
+    "originalballotexception", "remainingballotexception",
+}  # fmt: skip
+_NOT_CONTESTS = {
+    "tabulatorcvr",
+    "batch",
+    "electionid",
+    "auditnumber",
+    "ballotstatus",
+    *_LEADING,
+    *_BALLOTS_ONLY,
+}
+_RANK = re.compile(r"\b(?:(?:Choice|Rank) #?(\d{1,4})(?: of \d+)?|(\d{1,4})(?:st|nd|rd|th) Choice)\b", re.I)
+_UNDERVOTE = "undervote"
+_WORDS = {"undervote": _UNDERVOTE, "overvote": OVERVOTE, "writein": WRITE_IN, "redacted": "*"}
+_BLOCK_CELLS = 1 << 17
+
+
+def _vote_columns(headings: list[str]) -> list[int]:
+    start = max(at for at, name in enumerate(headings) if name in _LEADING) + 1
+    return [at for at in range(start, len(headings)) if headings[at] not in _NOT_CONTESTS]
+
+
+def holds_votes(headings: list[str], sample: list[list[str]]) -> bool:
+    """Tells the CVR table from the table of ballots. Either may have a Tabulator CVR column."""
+    columns = [at for at in _vote_columns(headings) if headings[at]]
+    if any(
+        heading(row[at]) in ("undervote", "overvote") for row in sample for at in columns if at < len(row)
+    ):
+        return True
+    for_ballots = len(_BALLOTS_ONLY.intersection(headings))
+    return bool(columns) and for_ballots < (2 if _LEADING.issubset(headings) else 1)
+
+
+@dataclass(slots=True)
+class _Contest:
+    """`ranks` has one rank for each column, or none."""
+
+    name: str
+    columns: list[int]
+    ranks: list[int] = field(default_factory=list)
+
+
+def _contests(table: Table, width: int) -> list[_Contest]:
+    headings = [heading(cell) for cell in table.header] + [""] * (width - len(table.header))
+    contests: list[_Contest] = []
+    for at in _vote_columns(headings):
+        title = tidy(table.header[at]) if headings[at] else ""
+        # A vote-for-N contest goes on under N - 1 blank headings.
+        if contests and title in ("", contests[-1].name) and contests[-1].columns[-1] == at - 1:
+            contests[-1].columns.append(at)
+        elif title:
+            contests.append(_Contest(title, [at]))
+    if len(contests) > MAX_CONTESTS:
+        raise table.fail(
+            table.number, f"has over {MAX_CONTESTS:,} contests.", "Export only those to be audited."
+        )
+    groups: dict[str, list[tuple[_Contest, int]]] = {}
+    for contest in contests:
+        if found := _RANK.search(contest.name):
+            name = tidy(re.sub(r"\(\d+\)$", "", _RANK.sub(" ", contest.name))).strip(" -:,")
+            groups.setdefault(name, []).append((contest, int(found[1] or found[2])))
+    for name, group in groups.items():
+        ranks = [rank for _, rank in group]
+        if len(set(ranks)) < 2:
+            continue
+        if sorted(ranks) != list(range(1, min(len(ranks), MAX_RANK) + 1)):
+            problem = f'"{name}" needs one column for each rank, but has ranks {ranks}.'
+            raise table.fail(table.number, problem, "Export the file again.")
+        parts = [contest for contest, _ in group]
+        contests[contests.index(parts[0])] = _Contest(name, [part.columns[0] for part in parts], ranks)
+        contests = [contest for contest in contests if contest not in parts]
+    return contests
+
+
+def _mark(cell: str) -> str:
+    name = tidy(clean(cell))
+    return "*" if set(name) == {"*"} else _WORDS.get(heading(name), name)
+
+
+class _Patterns:
+    def __init__(self, contest: _Contest) -> None:
+        self.contest, self.index = contest, array("i")
+        self.cells = itemgetter(*contest.columns)
+        self.numbers: Memo[str | tuple[str, ...], int] = Memo(lambda _: len(self.numbers))
+
+    def _vote(self, marks: list[str]) -> Vote | None:
+        if not any(marks):
+            return None
+        if "*" in marks:
+            return REDACTED
+        if self.contest.ranks:
+            pairs = zip(self.contest.ranks, marks, strict=True)
+            return ranking_of((rank, mark) for rank, mark in pairs if mark not in ("", _UNDERVOTE))
+        return (
+            (OVERVOTE,)
+            if OVERVOTE in marks
+            else tuple(mark for mark in marks if mark not in ("", _UNDERVOTE))
+        )
+
+    def column(self, rows: Sequence[int], notes: list[str]) -> ContestColumn:
+        contest, index = self.contest, np.frombuffer(self.index, np.int32)
+        marks = [list(map(_mark, [raw] if isinstance(raw, str) else raw)) for raw in self.numbers]
+        # Blank headings at the end of the row may be padding. An unused vote says "undervote".
+        filled = max(
+            (at + 1 for cells in marks for at, mark in enumerate(cells) if mark), default=len(contest.columns)
+        )
+        if patchy := [at for at, cells in enumerate(marks) if any(cells) and not all(cells[:filled])]:
+            cards = np.flatnonzero(np.isin(index, patchy))
+            notes.append(
+                f'"{contest.name}" has only some of its cells filled on {counted(len(cards), "card")} (first in row'
+                f" {rows[cards[0]]}). The empty cells are read as not marked, but may have been write-in pictures."
+            )
+        votes, ranked = [self._vote(cells) for cells in marks], bool(contest.ranks)
+        return column_of(contest.name, votes, index, (), 1 if ranked else filled, ranked)
+
+
+def _cells(table: Table, *headings: str) -> list[int | None]:
+    return [table.column(name) for name in headings]
+
+
+def _pick(cells: list[str], columns: list[int | None]) -> list[str]:
+    return ["" if at is None else clean(cells[at]) for at in columns]
+
+
+def _number(table: Table, row: Row, text: str) -> str:
+    if not (found := re.fullmatch(r"([0-9]+)(\.0+)?", text)):
+        refuse_total([clean(cell) for cell in row[1][:4]], table.source.name, row[0])
+        problem = f'has "{text}" where the number of a Cast Vote Record belongs.'
+        raise table.fail(row[0], problem, "If the row is a total, a remark or a second header, delete it.")
+    return found[1]
+
+
+def _ballots(companions: Sequence[Source]) -> dict[str, tuple[str, ...]]:
+    """Cast Vote Record to its Tabulator CVR, batch and machine."""
+    ballots: dict[str, tuple[str, ...]] = {}
+    for table in (table_of(source, is_ess_header) for source in companions):
+        columns, count = _cells(table, "castvoterecord", "tabulatorcvr", "batch", "machine"), 0
+        for row in table.rows:
+            # The vendor's own last row is a check on the rest.
+            if total := re.fullmatch(r"total\W*([0-9][0-9,]{0,11})?", " ".join(row[1]).strip(), re.I):
+                if total[1] and int(total[1].replace(",", "")) != count:
+                    raise table.fail(
+                        row[0], f"says {total[1]} ballots, but {count} are listed.", "Export it again."
+                    )
+                continue
+            number, *rest = _pick(table.fit(row, len(table.header), 0), columns)
+            refuse_rounded(rest[0], table.source.name, row[0])
+            if ballots.setdefault(_number(table, row, number).lstrip("0"), tuple(rest)) != tuple(rest):
+                problem = f"gives Cast Vote Record {number} a second ID or batch."
+                raise table.fail(row[0], problem, "Keep each county's files in a folder or zip of its own.")
+            count += 1
+    return ballots
+
+
+class _Cards:
+    """Who each card is, from its own row and the table of ballots."""
+
+    def __init__(self, table: Table, ballots: dict[str, tuple[str, ...]]) -> None:
+        self.table, self.ballots = table, ballots
+        self.columns = _cells(table, "castvoterecord", "ballotstyle", "tabulatorcvr", "batch", "machine")
+        self.details = Details("tabulator", "batch", "record", "number", "style")
+        self.ids: list[str] = []
+        self.rows = array("i")
+        self.seen = Counter[str]()
+
+    def add(self, row: Row) -> None:
+        number, style, *own = _pick(row[1], self.columns)
+        number = _number(self.table, row, number)
+        refuse_rounded(own[0], self.table.source.name, row[0])
+        listed = self.ballots.get(number.lstrip("0"))
+        if self.ballots and listed is None:
+            problem = f"Cast Vote Record {number} is not in the table of ballots."
+            raise self.table.fail(row[0], problem, "Name every table of ballots that was exported with it.")
+        card_id, batch, machine = (a or b for a, b in zip(listed or own, own, strict=True))
+        if re.fullmatch(r"[0-9]{7,9}", card_id):
+            card_id = card_id.zfill(10)
+            self.seen["padded"] += 1
+        serial = re.fullmatch(r"([0-9]{4})([0-9]{6})", card_id)
+        self.seen["printed" if len(card_id) > 10 else "serial" if card_id else "none"] += 1
+        self.ids.append(card_id or number)
+        self.rows.append(row[0])
+        tabulator, record = (serial[1], str(int(serial[2]))) if serial else ("", "")
+        self.details.add(machine or tabulator, batch, record, number, style)
+
+    def notes(self) -> Iterator[str]:
+        yield order_warning("Cast Vote Record", *(["Tabulator CVR"] if self.seen["serial"] else []))
+        if self.seen["padded"]:
+            yield f"Leading zeros, lost in a spreadsheet, are put back on {counted(self.seen['padded'], 'Tabulator CVR')}."
+        if self.seen["none"] == len(self.ids):
+            yield "If the county has a table of ballots with Tabulator CVR and Batch, name that file too."
+        elif 0 < self.seen["printed"] < len(self.ids):
+            yield f"Only {counted(self.seen['printed'], 'card')} have a Tabulator CVR of the kind that is imprinted."
+
+
+def _width(table: Table) -> int:
+    """A sheet stores no blank headings at the end of a row, so its last contest may be wider than its header."""
+    return len(table.header) + (64 if table.source.sheet else 0)
+
+
+def _read(table: Table, ballots: dict[str, tuple[str, ...]]) -> Export:
+    width, sheet = _width(table), table.source.sheet
+    patterns = [_Patterns(contest) for contest in _contests(table, width)]
+    voted = {at for part in patterns for at in part.contest.columns}
+    least = max(at + 1 for at, cell in enumerate(table.header) if cell)
+    cards, pictures, written = _Cards(table, ballots), sheet.pictures() if sheet else {}, 0
+    while block := list(islice(table.rows, max(1, _BLOCK_CELLS // width))):
+        rows = []
+        for number, cells in block:
+            if len(cells) != width:
+                refuse_total(cells[:1], table.source.name, number)
+                cells = table.fit((number, cells), width, least)
+            for at in pictures.get(number, ()):
+                if at in voted and not cells[at].strip():
+                    cells[at], written = WRITE_IN, written + 1
+            cards.add((number, cells))
+            rows.append(cells)
+        for part in patterns:
+            part.index.extend(map(part.numbers.__getitem__, map(part.cells, rows)))
+    notes = list(cards.notes())
+    if written:
+        notes.append(f"{counted(written, 'picture')} over empty cells are read as write-ins.")
+    keyed = [(f"column {part.contest.columns[0] + 1}", part.column(cards.rows, notes)) for part in patterns]
+    id_field = "Cast Vote Record" if cards.seen["none"] == len(cards.ids) else "Tabulator CVR"
+    cvrs = Cvrs(
+        "ess-xlsx" if sheet else "ess-csv",
+        cards.ids,
+        cards.details.containers(),
+        by_name(keyed, notes),
+        notes,
+    )
+    cvrs.id_field, cvrs.imprinted, cvrs.details = id_field, cards.seen["printed"] > 0, cards.details.columns()
+    return Export(cvrs, table.source.name, cards.rows)
+
+
+def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:
+    ballots = _ballots(companions)
+    exports = [_read(table_of(source, is_ess_header), ballots) for source in sources]
+    numbers = {number.lstrip("0") for export in exports for number in export.cvrs.details.get("number", ())}
+    if extra := [number for number in ballots if number not in numbers]:
+        note = f"The table of ballots lists {counted(len(extra), 'card')} with no CVR, such as Cast Vote Record {extra[0]}."
+        exports[0].cvrs.notes.append(note)
+    yield from exports

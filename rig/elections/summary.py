@@ -1,0 +1,62 @@
+"""What a contest's CVRs add up to, for an official to compare with the reported results."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from rig.elections.model import REDACTED, ContestColumn, Marks, Scores
+from rig.elections.votes import (
+    Ranking,
+    RankingRules,
+    Runoff,
+    clean_ranking,
+    instant_runoff,
+    is_overvote,
+    valid_votes,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """`tally` holds valid votes, total scores, or the first round of `runoff`."""
+
+    cards: int
+    votes_allowed: int
+    assumed: bool
+    tally: dict[str, int]
+    overvoted: int
+    redacted: int
+    runoff: Runoff | None = None
+    scored: bool = False
+
+
+def _likely_allowed(marked: list[tuple[Marks, int]]) -> int:
+    """Overvotes are rare. So one vote is allowed, unless most of those who voted made several marks."""
+    several = sum(cards for marks, cards in marked if len(marks) > 1)
+    single = sum(cards for marks, cards in marked if len(marks) == 1)
+    return max(len(marks) for marks, _ in marked) if several > single else 1
+
+
+def summarize(column: ContestColumn, rules: RankingRules) -> Summary:
+    counts = list(zip(column.patterns, column.counts().tolist(), strict=True))
+    marked = [(vote, cards) for vote, cards in counts if isinstance(vote, tuple)]
+    scored = [(vote, cards) for vote, cards in counts if isinstance(vote, Scores)]
+    total = sum(cards for _, cards in counts)
+    redacted = sum(cards for vote, cards in counts if vote is REDACTED)
+    # Only a ranking can skip or share a place.
+    if column.ranked or any(isinstance(mark, tuple) for marks, _ in marked for mark in marks):
+        rankings: Counter[Ranking] = Counter()
+        for marks, cards in marked:
+            rankings[clean_ranking(marks, rules)] += cards
+        runoff = instant_runoff(rankings, column.candidates)
+        allowed = column.votes_allowed
+        return Summary(total, allowed or 1, allowed is None, runoff.rounds[0], 0, redacted, runoff)
+    allowed = column.votes_allowed or _likely_allowed(marked)
+    tally = dict.fromkeys(column.candidates, 0)
+    for marks, cards in marked:
+        for name in valid_votes(marks, allowed):
+            tally[name] += cards
+    for scores, cards in scored:
+        for name, score in scores.points:
+            tally[name] += score * cards
+    overvoted = sum(cards for marks, cards in marked if is_overvote(marks, allowed))
+    return Summary(total, allowed, not column.votes_allowed, tally, overvoted, redacted, scored=bool(scored))
