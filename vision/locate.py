@@ -1,0 +1,193 @@
+"""Finds lines of small print in a band, and levels them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import cv2
+import numpy as np
+
+from vision.reading import Floats, Image
+from vision.sheet import Points, shrunk
+
+# The band is judged in tiles this wide, which is two or three characters.
+_TILE = 32
+_STROKE = np.ones((1, 9), np.uint8)
+# A pen stroke or a smudge may hide so many tiles of a line.
+_GAP = 5
+_LOWEST, _TALLEST = 7, 44
+# A levelled line keeps this many times its height beyond each end, where its QR code may be.
+_OVERRUN = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """Its middle is row `middle` at column `left`."""
+
+    left: float
+    right: float
+    middle: float
+    slope: float
+    height: float
+
+    def middle_at(self, column: float) -> float:
+        return self.middle + self.slope * (column - self.left)
+
+    def covers(self, other: "Line") -> bool:
+        """Whether most of the other line lies within this one."""
+        left, right = max(self.left, other.left), min(self.right, other.right)
+        apart = abs(self.middle_at((left + right) / 2) - other.middle_at((left + right) / 2))
+        return right - left > 0.6 * (other.right - other.left) and apart < 0.5 * self.height
+
+    def corners(self) -> Points:
+        ends = ((self.left, -1), (self.right, -1), (self.right, 1), (self.left, 1))
+        return np.array([(x, self.middle_at(x) + side * self.height / 2) for x, side in ends])
+
+
+@dataclass(frozen=True, slots=True)
+class Strip:
+    """A levelled line. Column 0 is the band's column `offset`, and row `middle` is the line's middle."""
+
+    pixels: Image
+    offset: int
+    middle: float
+    line: Line
+
+
+def find_lines(band: Image, zoom: float, characters: int) -> list[Line]:
+    """Lines that could hold so many characters, likeliest first."""
+    small = shrunk(band, zoom)
+    if small.shape[0] < _LOWEST or small.shape[1] < 2 * _TILE:
+        return []
+    lines = [
+        _fit(chain, zoom) for chain in _chains(_runs(_strokes(small))) if len(chain) >= 2 + characters // 12
+    ]
+    lines = [line for line in lines if line.right - line.left > 0.4 * characters * line.height]
+    return sorted(lines, key=lambda line: abs(np.log((line.right - line.left) / line.height / characters)))
+
+
+def _strokes(small: Image) -> Image:
+    """Thin dark strokes that cross the band, however faint. Rules along it, solid marks and shadows drop out."""
+    soft = cv2.GaussianBlur(small, (3, 3), 0)
+    depth = cv2.morphologyEx(soft, cv2.MORPH_BLACKHAT, _STROKE)
+    noise = float(np.minimum(depth[::4, ::4], 8).mean())
+    floor = max(2 + 3 * noise, 0.025 * float(soft[::4, ::4].mean()))
+    # Beside bold ink a fixed level would also take in its blur and its JPEG ripples.
+    nearby = cv2.dilate(depth, np.ones((5, 15), np.uint8))
+    level = cv2.max(cv2.convertScaleAbs(nearby, alpha=0.25), np.array([floor]))
+    return np.asarray(cv2.compare(depth, level, cv2.CMP_GT))
+
+
+def _runs(strokes: Image) -> list[list[int]]:
+    """The (tile, top, bottom) of each run of busy rows, in order of tile."""
+    rows, tiles = strokes.shape[0], strokes.shape[1] // _TILE
+    share = cv2.resize(strokes[:, : tiles * _TILE], (tiles, rows), interpolation=cv2.INTER_AREA)
+    busy = (cv2.blur(share, (3, 1)) > 26).astype(np.uint8)
+    # Closing bridges the gap that a dead pin leaves.
+    busy = np.asarray(
+        cv2.morphologyEx(np.pad(busy, ((3, 3), (0, 0))), cv2.MORPH_CLOSE, np.ones((5, 1), np.uint8))
+    )
+    tile, row = np.nonzero(np.diff(busy.T))
+    runs = np.column_stack([tile[::2], row[::2] - 2, row[1::2] - 2])
+    heights = runs[:, 2] - runs[:, 1]
+    return list(runs[(heights >= _LOWEST) & (heights <= _TALLEST)].tolist())
+
+
+def _chains(runs: list[list[int]]) -> list[list[list[int]]]:
+    """Joins runs that follow one another at the same level and height."""
+    chains: list[list[list[int]]] = []
+    growing: list[list[list[int]]] = []
+    for run in runs:
+        tile, top, bottom = run
+        growing = [chain for chain in growing if tile - chain[-1][0] <= _GAP]
+        fitting = [
+            chain
+            for chain in growing
+            if chain[-1][0] < tile
+            and any(
+                max(abs(top - last[1]), abs(bottom - last[2]))
+                <= 1 + 0.12 * (bottom - top) + 0.5 * (tile - last[0])
+                for last in chain[-2:]
+            )
+        ]
+        if fitting:
+            max(fitting, key=len).append(run)
+        else:
+            chains.append([run])
+            growing.append(chains[-1])
+    return chains
+
+
+def _fit(chain: list[list[int]], zoom: float) -> Line:
+    """Medians throughout, since the ends of a chain and a stroke across it are unlike the rest."""
+    middles = [((tile + 0.5) * _TILE, (top + bottom) / 2) for tile, top, bottom in chain]
+    far = max(1, min(len(chain) // 2, 8))
+    slope = median((y1 - y0) / (x1 - x0) for (x0, y0), (x1, y1) in zip(middles, middles[far:], strict=False))
+    left, right = chain[0][0] * _TILE, (chain[-1][0] + 1) * _TILE
+    middle = median(y - slope * (x - left) for x, y in middles)
+    height = median(bottom - top for _, top, bottom in chain)
+    return Line(left / zoom, right / zoom, middle / zoom - 0.5, slope, height / zoom)
+
+
+def level(band: Image, line: Line) -> Strip:
+    """Cuts the line out, and measures its height and middle again, more finely."""
+    offset = round(line.left - _OVERRUN * line.height)
+    half = round(1.3 * line.height) + 2
+    size = (round(line.right + _OVERRUN * line.height) - offset, 2 * half + 1)
+    source = np.array([[1, 0, offset], [line.slope, 1, line.middle_at(offset) - half]])
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    pixels = np.asarray(cv2.warpAffine(band, source, size, flags=flags, borderMode=cv2.BORDER_REPLICATE))
+    top, bottom = _extent(pixels[:, round(line.left) - offset : round(line.right) - offset], line.height)
+    middle = (top + bottom) / 2
+    return Strip(
+        pixels,
+        offset,
+        middle,
+        Line(line.left, line.right, line.middle + middle - half, line.slope, bottom - top),
+    )
+
+
+def _extent(pixels: Image, rough_height: float) -> tuple[float, float]:
+    """The rows where the print's contrast falls away. Unlike darkness, contrast is blind to a rule nearby."""
+    parts = max(1, round(pixels.shape[1] / rough_height / 4))
+    width = pixels.shape[1] // parts
+    contrast = np.median(
+        pixels[:, : parts * width].reshape(-1, parts, width).std(axis=2, dtype=np.float32), axis=1
+    )
+    half, reach = len(pixels) // 2, round(0.5 * rough_height) + 1
+    inside = contrast[half - reach : half + reach + 1]
+    cut = contrast.min() + 0.42 * (np.sort(inside)[int(0.7 * len(inside))] - contrast.min())
+    inked = np.flatnonzero(inside > cut) + half - reach
+    if len(inked) < 4:
+        return half - rough_height / 2, half + rough_height / 2
+
+    def beyond(row: int, outer: int) -> float:
+        return min(1.0, float((contrast[row] - cut) / max(contrast[row] - contrast[outer], 1e-3)))
+
+    first, last = int(inked[0]), int(inked[-1])
+    return first - beyond(first, first - 1), last + beyond(last, last + 1)
+
+
+def pitches(strip: Strip, characters: int) -> list[float]:
+    """Guesses at the distance between characters, best first: from the print's rhythm, and from its length."""
+    line = strip.line
+    rows = slice(max(0, round(strip.middle - line.height / 2)), round(strip.middle + line.height / 2) + 1)
+    profile = strip.pixels[rows, round(line.left) - strip.offset : round(line.right) - strip.offset].mean(
+        axis=0
+    )
+    profile -= cv2.blur(profile[None], (round(6 * line.height), 1))[0]
+    limit = 2 * np.median(np.abs(profile))
+    size = 1 << (4 * len(profile)).bit_length()
+    power = np.abs(np.fft.rfft(np.clip(profile, -limit, limit), size))
+    tried = line.height * np.geomspace(0.5, 1.75, 320)
+    # The characters and their two upright strokes, then the hyphens, which come every fifth place.
+    beats = ((1, 1.0), (2, 0.5), (0.2, 0.7), (0.4, 0.7), (0.6, 0.5))
+    score = sum(
+        weight * np.interp(beat * size / tried, np.arange(len(power)), power) for beat, weight in beats
+    )
+    by_length = max(line.right - line.left - line.height, line.height) / characters
+    guesses = [float(tried[np.argmax(score * np.where(abs(np.log(tried / by_length)) < 0.3, 1, 0.6))])]
+    for guess in (by_length, 0.95 * line.height):
+        if tried[0] < guess < tried[-1] and all(abs(np.log(guess / other)) > 0.1 for other in guesses):
+            guesses.append(guess)
+    return guesses

@@ -1,0 +1,134 @@
+"""Worn lines of print at the classifier's size, with the right answer for every window."""
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from vision import classifier
+from vision.classifier import BETWEEN, BLANK, COLUMNS, HYPHEN, OTHER
+from vision.reading import Floats, Image
+from vision.training import wear
+from vision.training.faces import (
+    CELL_DIGIT,
+    CELL_PITCH,
+    CELL_ROWS,
+    DIGITS,
+    LETTERS,
+    outline_face,
+    random_face,
+    random_font,
+)
+
+Labels = NDArray[np.int8]
+UNLABELLED = -1
+_ROWS = 72
+_PAD = (_ROWS - CELL_ROWS) // 2
+
+
+def training_line(chance: Generator) -> tuple[Floats, Labels]:
+    ink, labels = _clutter(chance) if chance.random() < 0.1 else _print(chance)
+    ink = np.pad(ink, ((_PAD, _PAD), (0, 0)))
+    for _ in range(chance.choice(3, p=[0.65, 0.31, 0.04])):
+        ink = wear.dead_row(ink, chance)
+    if chance.random() < 0.5:
+        ink, labels = ink[::-1, ::-1], np.where((labels >= 0) & (labels < 10), labels + 10, labels)[::-1]
+    # The reader measures the ink that is there, which is less than a digit if an outer pin is dead.
+    inked = np.flatnonzero(ink.mean(axis=1) > 0.15 * ink.mean(axis=1).max())
+    top, bottom = (inked[0], inked[-1]) if len(inked) else (_PAD, _ROWS - _PAD)
+    if chance.random() < 0.3:
+        ink = wear.patchy(ink, chance)
+    grey, scale = _photograph(_soil(ink, chance), chance)
+    height = max(bottom - top + 1, 18) * np.exp(chance.normal(0.02, 0.07))
+    middle = (top + bottom + 1) / 2 + chance.normal(0, 1.1)
+    pitch = CELL_PITCH * np.exp(chance.normal(0, 0.055))
+    line = classifier.normalise(
+        grey, 0, grey.shape[1], middle * scale[1] - 0.5, height * scale[1], pitch * scale[0]
+    )
+    centres = (np.arange(line.shape[1] - COLUMNS + 1) + (COLUMNS - 1) / 2) * pitch / classifier.PITCH
+    return line, labels[np.minimum(centres + 0.5 / scale[0], len(labels) - 1).astype(int)]
+
+
+def _print(chance: Generator) -> tuple[Floats, Labels]:
+    face = outline_face(random_font(chance)) | random_face(chance)
+    if chance.random() < 0.75:
+        text = "-".join("".join(chance.choice(list(DIGITS), 4)) for _ in range(5))
+    else:
+        text = "".join(chance.choice(list(DIGITS * 4 + "-----   " + LETTERS[chance.integers(5) :: 5]), 24))
+    cells, labels = [], []
+    for character in f"  {text}  ":
+        cell = face[character]
+        away = np.abs(np.arange(cell.shape[1]) - (cell.shape[1] - 1) / 2) / cell.shape[1]
+        if character in LETTERS:
+            labels.append(np.where(away < 0.3, OTHER, UNLABELLED))
+        else:
+            label = {"-": HYPHEN, " ": BLANK}[character] if character in "- " else int(character)
+            edge = UNLABELLED if character == " " else BETWEEN
+            labels.append(np.select([away < 0.21, away > 0.33], [label, edge], UNLABELLED))
+        cells.append(cell)
+    return np.hstack(cells).astype(np.float32), np.concatenate(labels).astype(np.int8)
+
+
+def _clutter(chance: Generator) -> tuple[Floats, Labels]:
+    """What else a margin holds: words, timing marks, barcodes, QR codes and dirt."""
+    width, kind = 28 * CELL_PITCH, chance.integers(6)
+    ink = np.zeros((CELL_ROWS, width), np.float32)
+    digit_rows = slice((CELL_ROWS - CELL_DIGIT) // 2, (CELL_ROWS + CELL_DIGIT) // 2)
+    if kind < 2:
+        face = outline_face(random_font(chance))
+        words = np.hstack([face[letter] for letter in chance.choice(list(LETTERS + "   "), 36)])
+        ink = np.asarray(cv2.resize(words, (width, CELL_ROWS)))
+    elif kind == 2:
+        period = chance.uniform(14, 80)
+        ink[digit_rows] = np.arange(width) % period < period * chance.uniform(0.15, 0.7)
+    elif kind == 3:
+        bars = chance.integers(2, size=(1, chance.integers(80, 300))).astype(np.float32)
+        ink[digit_rows] = cv2.resize(bars, (width, 1), interpolation=cv2.INTER_NEAREST)
+    elif kind == 4:
+        count = chance.integers(6, 20)
+        modules = chance.integers(2, size=(count, count * width // CELL_ROWS)).astype(np.float32)
+        ink = np.asarray(cv2.resize(modules, (width, CELL_ROWS), interpolation=cv2.INTER_NEAREST))
+    else:
+        ink = np.clip(
+            6 * (wear.clouds(ink.shape, chance.uniform(2, 14), chance) - chance.uniform(0.5, 0.8)), 0, 1
+        )
+    return ink.astype(np.float32), np.full(width, OTHER, np.int8)
+
+
+def _soil(ink: Floats, chance: Generator) -> Floats:
+    """The share of light that the paper gives back, with the line and whatever else is on it."""
+    light = 1 - ink * chance.uniform(0.15, 0.95)
+    width = ink.shape[1]
+    for _ in range(chance.choice([0, 0, 0, 1, 3, 5])):
+        light *= 1 - wear.pen_stroke(ink.shape, chance.uniform(0, width), chance) * chance.uniform(0.5, 0.95)
+    if chance.random() < 0.2:
+        patch = wear.blot(ink.shape, chance.uniform(0, width), chance.uniform(0.5, 4), chance)
+        light += patch * (chance.choice([1, 1, 0.1, chance.random()]) - light) * chance.choice([1, 1, 0.8])
+    if chance.random() < 0.12:
+        row = chance.integers(10, _ROWS - 10)
+        light[row : row + chance.integers(1, 5)] *= chance.uniform(0.1, 0.8)
+    if chance.random() < 0.15:
+        period, reach = chance.uniform(30, 70), chance.integers(14, 23)
+        beside = light[:reach] if chance.random() < 0.5 else light[-reach:]
+        beside[:, np.arange(width) % period < period * chance.uniform(0.3, 1.1)] *= 0.1
+    return np.asarray(light, np.float32)
+
+
+def _photograph(light: Floats, chance: Generator) -> tuple[Image, tuple[float, float]]:
+    """The picture, and its scale (along, across) against the drawing."""
+    slant = chance.normal(0, 0.05)
+    lean = np.array([[1, slant, -slant * _ROWS / 2], [0, 1, 0]])
+    light = np.asarray(cv2.warpAffine(light, lean, light.shape[::-1], borderMode=cv2.BORDER_REPLICATE))
+    blur = chance.uniform(0.4, 2.2) if chance.random() < 0.65 else chance.uniform(2.2, 3.8)
+    soft = cv2.GaussianBlur(light, (0, 0), blur * chance.uniform(0.8, 1.3), sigmaY=blur)
+    shrink = chance.uniform(0.33, 0.9)
+    size = (round(light.shape[1] * shrink), round(_ROWS * shrink * chance.uniform(0.8, 1.15)))
+    small = cv2.resize(soft, size, interpolation=cv2.INTER_AREA) * chance.uniform(110, 250)
+    small += chance.standard_normal(small.shape, np.float32) * chance.uniform(0.3, 2.4) ** 2
+    grey = np.clip(small, 0, 255).astype(np.uint8)
+    if blur < 2 and shrink > 0.55 and chance.random() < 0.25:
+        dark, paper = np.percentile(grey, [4, 70])
+        grey = np.where(grey > dark + (paper - dark) * chance.uniform(0.3, 0.65), 255, 0).astype(np.uint8)
+    elif chance.random() < 0.6:
+        grey = wear.jpeg(grey, int(chance.integers(35, 95)))
+    return grey, (size[0] / light.shape[1], size[1] / _ROWS)

@@ -1,0 +1,60 @@
+"""What printers, pens, handling and cameras do to a line of ink."""
+
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from vision.reading import Floats, Image
+from vision.training.faces import CELL_DIGIT, CELL_PITCH
+
+# Every function here takes a picture whose line of digits runs along its middle rows.
+
+
+def clouds(shape: tuple[int, ...], size: float, chance: Generator) -> Floats:
+    """Smooth noise from 0 to 1, with features about `size` pixels across."""
+    coarse = chance.random((int(shape[0] / size) + 2, int(shape[1] / size) + 2), np.float32)
+    return np.asarray(cv2.resize(coarse, (shape[1], shape[0])))
+
+
+def dead_row(ink: Floats, chance: Generator) -> Floats:
+    """A pin or nozzle that never fires."""
+    top = (len(ink) - CELL_DIGIT) // 2
+    if chance.random() < 0.5:
+        start, thickness = top + 4 * chance.integers(7), 4
+    else:
+        start, thickness = top + chance.integers(-1, CELL_DIGIT - 1), chance.integers(2, 6)
+    worn = ink.copy()
+    worn[start : start + thickness] = 0
+    return worn
+
+
+def patchy(ink: Floats, chance: Generator) -> Floats:
+    """A dry ribbon, or rough paper."""
+    loss = chance.uniform(0.3, 1.1) * clouds(ink.shape, 2 * 30 ** chance.random(), chance)
+    return np.asarray(ink * np.clip(1.15 - loss, 0, 1), np.float32)
+
+
+def pen_stroke(shape: tuple[int, ...], at: float, chance: Generator) -> Floats:
+    """A line through column `at`, mostly across the digits and now and then along them."""
+    lean = chance.normal(0, 0.45) if chance.random() < 0.8 else chance.uniform(-1.5, 1.5)
+    reach = chance.uniform(30, 110) * np.array([np.sin(lean), np.cos(lean)])
+    middle = np.array([at, shape[0] / 2 + chance.normal(0, 5)])
+    stroke = np.zeros(shape, np.uint8)
+    start, end = ((int(x), int(y)) for x, y in (middle - reach, middle + reach))
+    cv2.line(stroke, start, end, 255, int(chance.integers(2, 8)), cv2.LINE_AA)
+    return stroke.astype(np.float32) / 255
+
+
+def blot(shape: tuple[int, ...], at: float, characters: float, chance: Generator) -> Floats:
+    """A patch of dirt, or of missing ink, so many characters long."""
+    patch = np.zeros(shape, np.float32)
+    centre = (int(at), int(shape[0] / 2 + chance.normal(0, 6)))
+    cv2.ellipse(
+        patch, centre, (int(characters * CELL_PITCH / 2), int(chance.integers(8, 26))), 0, 0, 360, 1, -1
+    )
+    return np.asarray(cv2.blur(patch, (5, 5)))
+
+
+def jpeg(image: Image, quality: int) -> Image:
+    data = cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
+    return np.asarray(cv2.imdecode(data, cv2.IMREAD_UNCHANGED))
