@@ -1,0 +1,134 @@
+"""Judges a test print from colour scans of the card before and after."""
+
+import math
+from collections.abc import Sequence
+from typing import cast
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers.camera import Frame
+from rig.elections.errors import InputError
+from rig.imprinting.nonces import TEST_ID
+from rig.imprinting.placement import Box, Ink, Survey
+from vision.reader import read_card
+
+_PX_PER_MM = 6
+# How much darker than the darkest nearby pixel of the first scan a pixel must be, in some channel.
+_DARKER = 40
+_NEARBY_PX = 5
+# Smaller specks are dust; and the card's edge throws a shadow that moves from scan to scan.
+_SPECK_MM2 = 0.25
+_EDGE_MM = 0.7
+# The channel that each ink leaves brightest, in OpenCV's order.
+_CHANNEL = {"red": 2, "green": 1}
+_Mask = NDArray[np.bool_]
+
+
+def inspect(before: Sequence[Frame], after: Sequence[Frame], survey: Survey, ink: Ink) -> list[str]:
+    """What is wrong with the test print; nothing if it passes. Scans pair up side by side."""
+    if not 1 <= len(before) == len(after) <= 2:
+        raise InputError(
+            "The scans do not pair up.", mend="Give the same one or two sides, before and after."
+        )
+    problems, marked = [], 0
+    for first, second in zip(before, after, strict=True):
+        old, new = _to_scale(first, survey), _to_scale(second, survey)
+        old = _aligned(old, new)
+        fresh = _fresh_ink(old, new)
+        if fresh.any():
+            marked += 1
+            problems += _misplaced(fresh, survey) + _miscoloured(fresh, old, new, ink)
+    if not marked:
+        return ["The second scan shows no new ink. Check the cartridge, and scan the side that is printed."]
+    if marked > 1:
+        problems.append("There is new ink on both sides. Clean the paper path.")
+    if not problems and read_card(after).id != TEST_ID:
+        problems.append("The mark cannot be read. Clean the head, or change the cartridge.")
+    return list(dict.fromkeys(problems))
+
+
+def _to_scale(scan: Frame, survey: Survey) -> Frame:
+    if scan.ndim != 3 or not np.any(scan[:, :, 1] != scan[:, :, 2]):
+        raise InputError("A scan has no colour.", mend="Scan the test card in colour, with no dropout.")
+    if scan.shape[1] > scan.shape[0]:
+        scan = cast(Frame, cv2.rotate(scan, cv2.ROTATE_90_CLOCKWISE))
+    card = survey.card
+    across, down = scan.shape[1] / card.width_mm, scan.shape[0] / card.height_mm
+    if abs(across / down - 1) > 0.02:
+        problem = f"A scan is not the shape of a card of {card.width_mm:g} by {card.height_mm:g} mm."
+        raise InputError(problem, mend="Set the scanner to the card's size, or crop the scan to its edges.")
+    if across < 5.8:
+        raise InputError("A scan is too coarse.", mend="Scan at 200 dpi or more.")
+    size = round(card.width_mm * _PX_PER_MM), round(card.height_mm * _PX_PER_MM)
+    return cast(Frame, cv2.resize(scan, size, interpolation=cv2.INTER_AREA))
+
+
+def _aligned(old: Frame, new: Frame) -> Frame:
+    """The first scan, laid over the second and lit like it. The card may have been turned in between."""
+    fits = [_fit(scan, new) for scan in (old, cast(Frame, cv2.rotate(old, cv2.ROTATE_180)))]
+    likeness, moved = max(fits, key=lambda fit: fit[0])
+    if likeness < 0.7:
+        mend = "Use a ballot of this election as the test card, and scan the same side each time."
+        raise InputError("The two scans do not show the same card.", mend=mend)
+    paper = [np.percentile(scan[::8, ::8].reshape(-1, 3), 75, axis=0) for scan in (new, moved)]
+    return cast(Frame, cv2.transform(moved, np.diag(paper[0] / np.maximum(paper[1], 1))))
+
+
+def _fit(old: Frame, new: Frame) -> tuple[float, Frame]:
+    move, likeness = np.eye(2, 3, dtype=np.float32), 0.0
+    until = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 1e-4)
+    grey = [cv2.cvtColor(scan, cv2.COLOR_BGR2GRAY) for scan in (new, old)]
+    for shrink in (16, 8, 4):
+        fixed, loose = (
+            cv2.resize(scan, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
+            for scan in grey
+        )
+        move[:, 2] /= shrink
+        try:
+            likeness, _ = cv2.findTransformECC(fixed, loose, move, cv2.MOTION_AFFINE, until)
+        except cv2.error:
+            return 0.0, old
+        move[:, 2] *= shrink
+    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    moved = cv2.warpAffine(old, move, new.shape[1::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+    return likeness, cast(Frame, moved)
+
+
+def _fresh_ink(old: Frame, new: Frame) -> _Mask:
+    darkest = cv2.erode(old, np.ones((_NEARBY_PX, _NEARBY_PX), np.uint8))
+    fresh = np.maximum.reduce(cv2.split(cv2.subtract(darkest, new))) > _DARKER
+    edge = math.ceil(_EDGE_MM * _PX_PER_MM)
+    fresh[:edge] = fresh[-edge:] = fresh[:, :edge] = fresh[:, -edge:] = False
+    # Dots that lie close together count as one blot.
+    joined = cv2.dilate(fresh.view(np.uint8), np.ones((5, 5), np.uint8))
+    blots = np.asarray(cv2.connectedComponents(joined)[1], np.int32)
+    sizes = np.bincount(blots[fresh], minlength=int(blots.max()) + 1)
+    return cast(_Mask, fresh & (sizes >= _SPECK_MM2 * _PX_PER_MM**2)[blots])
+
+
+def _misplaced(fresh: _Mask, survey: Survey) -> list[str]:
+    down, across = ((axis + 0.5) / _PX_PER_MM for axis in np.nonzero(fresh))
+
+    def outside(box: Box) -> _Mask:
+        return (across < box.left) | (across > box.right) | (down < box.top) | (down > box.bottom)
+
+    stray = min((outside(r.box) for r in survey.reaches if not r.sideways), key=np.count_nonzero)
+    if not stray.any():
+        return []
+    left, top = across[stray], down[stray]
+    return [
+        f"There is new ink outside the strip, {left.min():.1f} to {left.max():.1f} mm from the scan's left"
+        f" edge and {top.min():.1f} to {top.max():.1f} mm from its top. Clean the paper path, and check the"
+        " guides and the placement."
+    ]
+
+
+def _miscoloured(fresh: _Mask, old: Frame, new: Frame, ink: Ink) -> list[str]:
+    """An ink of the right colour takes much less from its own channel than from each of the others."""
+    taken = np.clip(1 - new[fresh] / np.maximum(old[fresh], 1), 0, 1)
+    own, others = taken[:, _CHANNEL[ink]], np.delete(taken, _CHANNEL[ink], axis=1).min(axis=1)
+    if np.mean(own < 0.8 * others) > 0.9:
+        return []
+    return [f"The new ink is not {ink}. Fit a {ink} cartridge."]

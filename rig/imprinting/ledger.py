@@ -1,0 +1,62 @@
+"""What the station knows for certain: the set of cards, and a slot for the latest one.
+
+An ID goes into the slot before any ink, and into the entries once it is on paper or spoiled. So after a
+power cut, an ID in the slot and not in the entries is the one card whose outcome is unknown.
+"""
+
+import fcntl
+import os
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from rig.elections.errors import CheckFailed
+from rig.imprinting.entries import Entries, canonical
+from rig.imprinting.storage import Twins, erase, read_sealed, write_sealed
+
+
+class Slot(msgspec.Struct, frozen=True):
+    """`key` is a digest of the request's idempotency key."""
+
+    key: str
+    id: str
+    votes: dict[str, Any] | None
+
+
+class Ledger:
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._lock = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._twins, self._slot_path = Twins(folder / "entries", folder / "copy"), folder / "latest"
+            stored, latest = self._twins.load(), read_sealed(self._slot_path)
+        except BaseException as error:
+            os.close(self._lock)
+            if isinstance(error, BlockingIOError):
+                raise CheckFailed(f"Another station is using {folder}. Stop it first.") from error
+            raise
+        self.entries = Entries() if stored is None else Entries.from_bytes(stored)
+        # A torn slot was never followed by ink.
+        self.slot = None if latest is None else msgspec.json.decode(latest, type=Slot)
+
+    @property
+    def unsettled(self) -> Slot | None:
+        slot = self.slot
+        return None if slot is None or self.entries.has_used(slot.id) else slot
+
+    def reserve(self, slot: Slot) -> None:
+        write_sealed(self._slot_path, canonical(slot))
+        self.slot = slot
+
+    def erase_slot(self) -> None:
+        erase(self._slot_path)
+        self.slot = None
+
+    def store(self, entries: Entries) -> None:
+        self._twins.store(entries.to_bytes())
+        self.entries = entries
+
+    def close(self) -> None:
+        os.close(self._lock)

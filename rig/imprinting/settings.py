@@ -1,0 +1,130 @@
+"""An imprinter's settings, and the equipment that they describe."""
+
+import hashlib
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from drivers import sane_imprinter
+from drivers.camera import Frame
+from drivers.clock import Clock
+from drivers.escpos import EscPosImprinter, Layout
+from drivers.escpos_commands import PROFILES, Model, to_dots
+from drivers.faults import DeviceFault
+from drivers.sane_imprinter import Canon, Fujitsu, SaneImprinter
+from drivers.scanimage import Run, Scanimage, run_scanimage
+from rig.imprinting.nonces import TEST_ID
+from rig.imprinting.placement import CardLayout, Ink, Placement, Survey, Table, survey
+from rig.imprinting.station import Equipment
+from vision.mark import MM_PER_INCH, Dots, draw_mark
+
+# The smallest module that a scan at 200 dpi resolves with room to spare.
+_QR_MODULE_MM = 0.42
+
+
+class PrinterSettings(Table):
+    model: Model
+    port: Annotated[str, Field(min_length=1)]
+    baud: Literal[1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200] = 9600
+    qr: bool = False
+    # From the paper guide to the end of the print line, and from the stop to the first line. The manuals
+    # give neither: correct them from a test print.
+    guide_gap_mm: Annotated[float, Field(ge=0, le=14)] = 1.0
+    top_gap_mm: Annotated[float, Field(ge=0, le=100)] = 20.0
+
+    def draw(self, card_id: str) -> Dots:
+        """The mark as it lies on the sheet, reading downwards."""
+        profile = PROFILES[self.model]
+        along, across = (
+            max(1, to_dots(_QR_MODULE_MM, dpi)) for dpi in (profile.dpi_down, profile.dpi_across)
+        )
+        module = (along, across) if self.qr else None
+        return np.rot90(draw_mark(card_id, profile.dpi_down, profile.dpi_across, module), -1)
+
+    def mark_mm(self) -> tuple[float, float]:
+        profile, (rows, columns) = PROFILES[self.model], self.draw(TEST_ID).shape
+        return columns * MM_PER_INCH / profile.dpi_across, rows * MM_PER_INCH / profile.dpi_down
+
+    def layout(self, placement: Placement) -> Layout:
+        profile = PROFILES[self.model]
+        end = profile.line_dots - to_dots(placement.edge_mm - self.guide_gap_mm, profile.dpi_across)
+        row = to_dots(placement.top_mm - self.top_gap_mm, profile.dpi_down)
+        return Layout(self.draw, end - self.draw(TEST_ID).shape[1], row)
+
+
+class ScannerSettings(Table):
+    device: Annotated[str, Field(pattern=r"^(fujitsu|canon_dr)(:.*)?$")]
+    resolution: Annotated[int, Field(ge=200, le=600)] = 200
+    # Canon only: which of its two imprinters, and the backend's number for the head's place across.
+    unit: Literal["pre", "post"] = "post"
+    h_offset: int | None = None
+
+    @model_validator(mode="after")
+    def _fits_the_make(self) -> Self:
+        if self.device.startswith("canon_dr") and self.h_offset is None:
+            raise ValueError("a Canon needs h_offset: `scanimage --all-options` lists its values")
+        if self.device.startswith("fujitsu") and self.model_fields_set & {"unit", "h_offset"}:
+            raise ValueError("unit and h_offset are for Canon scanners: remove them")
+        return self
+
+
+class ImprinterSettings(Table):
+    container: Annotated[str, Field(min_length=1, max_length=200, pattern=r"^\S(.*\S)?$")]
+    ink: Ink
+    wait_seconds: Annotated[float, Field(ge=0, le=60)] = 10.0
+    card: CardLayout
+    placement: Placement
+    printer: PrinterSettings | None = None
+    scanner: ScannerSettings | None = None
+
+    @model_validator(mode="after")
+    def _one_device(self) -> Self:
+        if (self.printer is None) == (self.scanner is None):
+            raise ValueError("give one of the tables [imprinter.printer] and [imprinter.scanner]")
+        if self.printer and self.placement.edge_mm < self.printer.guide_gap_mm:
+            raise ValueError("the head cannot reach placement.edge_mm: make it at least guide_gap_mm")
+        if self.printer and self.placement.top_mm < self.printer.top_gap_mm:
+            raise ValueError("the head cannot reach placement.top_mm: make it at least top_gap_mm")
+        return self
+
+    def survey(self) -> Survey:
+        mark_mm = self.printer.mark_mm() if self.printer else sane_imprinter.MARK_MM
+        return survey(self.card, self.placement, mark_mm)
+
+    def digest(self) -> str:
+        moves_ink = self.model_dump_json(
+            include={"ink", "card", "placement", "printer", "scanner"},
+            exclude={"printer": {"port", "baud"}},
+            exclude_defaults=True,
+        )
+        return hashlib.sha256(moves_ink.encode()).hexdigest()
+
+
+def equip(settings: ImprinterSettings, clock: Clock, run: Run = run_scanimage) -> Equipment:
+    """Touches no device yet."""
+    shared = settings.ink, settings.survey(), settings.digest()
+    if printer := settings.printer:
+        profile, layout = PROFILES[printer.model], printer.layout(settings.placement)
+        driver = EscPosImprinter(printer.port, printer.baud, profile, layout, clock, settings.wait_seconds)
+        return Equipment(driver, *shared)
+    assert settings.scanner is not None
+    scanner, top_mm = settings.scanner, settings.placement.top_mm
+    imprinter = SaneImprinter(
+        Scanimage(scanner.device, run),
+        Fujitsu(top_mm) if scanner.h_offset is None else Canon(top_mm, scanner.unit, scanner.h_offset),
+        (settings.card.width_mm, settings.card.height_mm),
+        scanner.resolution,
+        clock,
+        settings.wait_seconds,
+    )
+    return Equipment(imprinter, *shared, scan=lambda: _decoded(imprinter.scan()))
+
+
+def _decoded(pages: list[bytes]) -> list[Frame]:
+    from vision.images import BadImage, decode_images
+
+    try:
+        return [decode_images(page)[0] for page in pages]
+    except BadImage as error:
+        raise DeviceFault("garbage", "The scanner sent a damaged image.", "Resume, and try again.") from error

@@ -1,0 +1,46 @@
+"""What a station tells its workers. Nothing here holds an ID or a time."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from rig.imprinting.entries import Phase
+from rig.imprinting.trial import Step
+
+
+@dataclass(frozen=True, slots=True)
+class Attention:
+    kind: str
+    problem: str
+    remedy: str
+
+
+@dataclass(frozen=True, slots=True)
+class Counts:
+    """The container should hold `imprinted + in_doubt` cards. A spoiled ID belongs to no cast card."""
+
+    imprinted: int
+    in_doubt: int
+    spoiled: int
+
+
+@dataclass(frozen=True, slots=True)
+class TrialStatus:
+    passed: bool
+    under_way: bool
+    step: Step
+    instruction: str
+    problems: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    state: Literal["setup", "ready", "printing", "attention", "closed"]
+    polls: Phase
+    container: str
+    counts: Counts
+    attention: Attention | None
+    # The latest card's outcome is unknown, and a worker has to look at it.
+    unsettled: bool
+    dice: bool
+    test_print: TrialStatus
+    export_sha256: str | None
