@@ -1,19 +1,23 @@
 """Requests to a station that may be hostile. Each reply is bounded in time and in size."""
 
 import asyncio
+import ipaddress
 import json
+import os
 import re
 import ssl
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
 
-from api.service.guard import LOOPBACK_NAMES
 from api.service.tls import pinned
 from rig.elections.errors import CheckFailed, InputError
+from rig.elections.text import read_text
 
 REPLY_SECONDS = 30.0
+TOKEN_VARIABLE = "NONESUCH_TOKEN"
 _LONGEST_TEXT = 300
 
 
@@ -41,11 +45,7 @@ class StationAddress:
             raise InputError(
                 f"{self.url!r} is no station's address.", mend="Write it as http://127.0.0.1:8700."
             )
-        if (
-            url.scheme == "http"
-            and url.host not in LOOPBACK_NAMES
-            and not re.fullmatch(r"127[.\d]+", url.host)
-        ):
+        if url.scheme == "http" and not _on_this_machine(url.host):
             raise InputError(f"{self.url} is on another machine.", mend="Use https, with its certificate.")
         if url.scheme == "https" and self.certificate is None:
             mend = "Give the certificate.pem from that station's data folder."
@@ -57,6 +57,21 @@ class StationAddress:
     def trust(self) -> ssl.SSLContext:
         """The pinned certificate alone; with none, nothing."""
         return pinned(self.certificate) if self.certificate else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
+def _on_this_machine(host: str) -> bool:
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost"
+
+
+def address(url: str, token_file: Path | None, certificate: Path | None) -> StationAddress:
+    """From a command's options. A token is never an argument, which other users of the machine could see."""
+    token = read_text(token_file) if token_file else os.environ.get(TOKEN_VARIABLE)
+    if token is None:
+        mend = f"Give --token-file, or set {TOKEN_VARIABLE}."
+        raise InputError(f"There is no token for {url}.", mend=mend)
+    return StationAddress(url, token.strip(), certificate)
 
 
 def plain(text: str) -> str:

@@ -9,6 +9,9 @@ from PIL import Image
 
 IMAGE_BYTES = 8_000_000
 _MOST_PIXELS = 16_000_000
+_KEPT_PIXELS = (3_200, 2_000)
+# A progressive JPEG is decoded once for each of its scans, and a small file can hold thousands.
+_START_OF_SCAN, _MOST_SCANS = b"\xff\xda", 30
 
 Text = Annotated[str, msgspec.Meta(max_length=2_000)]
 # Names go into URLs, so they can hold nothing that would lead elsewhere.
@@ -41,6 +44,8 @@ def job_bytes(cards: int) -> int:
 
 def redraw(content: bytes) -> bytes | None:
     """The picture's pixels alone as a new JPEG, or None if it is no picture of a sane size."""
+    if content.startswith(b"\xff\xd8") and content.count(_START_OF_SCAN) > _MOST_SCANS:
+        return None
     try:
         with (
             warnings.catch_warnings(action="ignore"),
@@ -50,6 +55,7 @@ def redraw(content: bytes) -> bytes | None:
                 return None
             pixels = image.convert("RGB")
         pixels.info.clear()
+        pixels.thumbnail(_KEPT_PIXELS)
         redrawn = io.BytesIO()
         pixels.save(redrawn, "JPEG", quality=80)
     # Pillow raises many kinds of error for a hostile file, and every one means the same here.

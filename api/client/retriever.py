@@ -25,9 +25,11 @@ __all__ = ["Progress", "StationAddress", "Stations"]
 
 # Long enough for three passes over a box of a thousand.
 PATIENCE_SECONDS = 7_200.0
+# How long a station may wait for its operator while another has nothing to do.
+_ABSENCE_SECONDS = 600.0
 # Long enough for a station's service to restart.
 _GRACE_SECONDS = 60.0
-_POLL_SECONDS = (0.05, 1.0)
+_POLL_SECONDS = (0.1, 1.0)
 _SMALL_REPLY = 100_000
 _CLAIMS_AHEAD = 8
 Shape = TypeVar("Shape")
@@ -49,17 +51,18 @@ class Stations:
     on_progress: Callable[[Progress], None] | None = None
     patience: float = PATIENCE_SECONDS
     grace: float = _GRACE_SECONDS
+    absence: float = _ABSENCE_SECONDS
     reply_seconds: float = REPLY_SECONDS
 
     def __post_init__(self) -> None:
-        if not self.addresses or len({address.url.rstrip("/") for address in self.addresses}) < len(
-            self.addresses
-        ):
+        urls = {address.url.rstrip("/") for address in self.addresses}
+        if not urls or len(urls) < len(self.addresses):
             raise InputError(
                 "The list of stations is empty, or names one twice.", mend="Name each station once."
             )
 
-    def fetch(self, wanted: Sequence[Wanted]) -> Iterator[Claim]:
+    def fetch(self, wanted: Sequence[Wanted], stop: threading.Event | None = None) -> Iterator[Claim]:
+        """Setting `stop`, or closing the iterator, ends the asking. The stations go on with their jobs."""
         round_ = _Round(self, wanted)
         loop = asyncio.new_event_loop()
         work = loop.create_task(round_.run())
@@ -67,13 +70,18 @@ class Stations:
         thread = threading.Thread(target=loop.run_until_complete, args=(asyncio.wait([work]),), daemon=True)
         thread.start()
         try:
-            while (event := round_.events.get()) is not None:
+            while not (stop and stop.is_set()):
+                try:
+                    event = round_.events.get(timeout=_POLL_SECONDS[1] / 4)
+                except queue.Empty:
+                    continue
+                if event is None:
+                    thread.join()
+                    return work.result()
                 if isinstance(event, Claim):
                     yield event
                 elif self.on_progress is not None:
                     self.on_progress(event)
-            thread.join()
-            work.result()
         finally:
             loop.call_soon_threadsafe(work.cancel)
             thread.join()
@@ -96,6 +104,7 @@ class _Round:
         self._open = {card.id: card for card in wanted}
         self._total = len(self._open)
         self._working = list(stations.addresses)
+        self._busy: set[str] = set()
         self._failures: dict[str, str] = {}
         self._latest: dict[str, replies.Job] = {}
         self._shown: Progress | None = None
@@ -120,6 +129,7 @@ class _Round:
 
     async def _serve(self, address: StationAddress, share: list[Wanted]) -> None:
         connection, job = Connection(address, self._stations.reply_seconds), None
+        self._busy.add(address.url)
         try:
             cards = [
                 {"id": card.id, "container": card.container} for card in sorted(share, key=lambda c: c.id)
@@ -136,12 +146,13 @@ class _Round:
                     await connection.request("POST", f"/v1/jobs/{job}/cancel", replies.job_bytes(len(share)))
         finally:
             await connection.close()
+        self._busy.remove(address.url)
         self._latest.pop(address.url, None)
         self._show()
 
     async def _follow(self, connection: Connection, job: str, asked: set[str]) -> None:
         most, pause = replies.job_bytes(len(asked)), _POLL_SECONDS[0]
-        advanced = time.monotonic()
+        advanced = attended = time.monotonic()
         while True:
             reply = _decode(connection, await self._get(connection, f"/v1/jobs/{job}", most), replies.Job)
             for result in sorted(reply.results, key=lambda result: result.id):
@@ -159,6 +170,10 @@ class _Round:
                 return
             if time.monotonic() - advanced > self._stations.patience:
                 raise StationFailed(connection.url, f"settled no card in {self._stations.patience:g} s.")
+            attended = max(advanced, attended) if reply.needs_operator else time.monotonic()
+            another_is_free = any(other.url not in self._busy for other in self._working)
+            if another_is_free and time.monotonic() - attended > self._stations.absence:
+                raise StationFailed(connection.url, "has been left waiting for its operator.")
             await asyncio.sleep(pause)
             pause = min(pause * 1.3, _POLL_SECONDS[1])
 
