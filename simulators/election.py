@@ -1,6 +1,8 @@
 """Elections for the simulators: a made-up one, and any election's votes put on paper."""
 
 import random
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 from rig.elections.model import REDACTED, Cvrs, Record, cvrs_from_records
@@ -13,6 +15,22 @@ _SHARES: dict[str, dict[tuple[str, ...], float]] = {
     "Mayor": {("Alice",): 0.53, ("Bob",): 0.37, ("Carol",): 0.06, (): 0.03, ("Alice", "Bob"): 0.01},
     "Library Levy": {("Yes",): 0.61, ("No",): 0.33, (): 0.06},
 }
+MADE_UP_CONTESTS = f"""cards = {MADE_UP_CARDS}
+
+[[contest]]
+name = "Mayor"
+rule = "plurality"
+candidates = ["Alice", "Bob", "Carol"]
+winners = ["Alice"]
+risk_limit = 0.05
+
+[[contest]]
+name = "Library Levy"
+rule = "plurality"
+candidates = ["Yes", "No"]
+winners = ["Yes"]
+risk_limit = 0.05
+"""
 
 
 def made_up_election(chance: random.Random, cards: int = MADE_UP_CARDS) -> Cvrs:
@@ -61,3 +79,11 @@ def paper_for(election: Cvrs, first: str = "") -> list[Card]:
             styles[names] = tuple(printed[name] for name in sorted(names, key=lambda name: name != first))
         cards.append(Card(styles[names], {n: () if v is REDACTED else v for n, v in record.votes.items()}))
     return cards
+
+
+def shelved(paper: Sequence[Card], containers: Sequence[str]) -> dict[str, list[Card]]:
+    """Each card in its container, in cast order."""
+    shelves = defaultdict(list)
+    for card, container in zip(paper, containers, strict=True):
+        shelves[container].append(card)
+    return dict(shelves)

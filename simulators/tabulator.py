@@ -9,7 +9,7 @@ from rig.elections.model import Record
 
 
 def tabulate(imprinter: httpx.Client, counted: Record) -> Record:
-    """`imprinter` has the station's address and a tabulator's token. The card must be in the printer's feed."""
+    """`imprinter` has the station's address and a tabulator's token. The card is in the printer's feed."""
     # A random key, since one that counted up would show cast order.
     reply = imprinter.post("/v1/imprints", json={}, headers={"Idempotency-Key": secrets.token_hex(16)})
     if not reply.is_success:
