@@ -30,8 +30,9 @@ _HEADERS = {
 @dataclass
 class Limits:
     body_bytes: int = 1024 * 1024
-    # The lead sends whole rounds and election files.
-    lead_body_bytes: int = 32 * 1024 * 1024
+    # For the roles that send whole rounds, election files or scans.
+    large_body_bytes: int = 32 * 1024 * 1024
+    large_bodies: frozenset[Role] = frozenset({Role.LEAD})
     requests_per_second: float = 500
     burst: int = 2000
     hosts: set[str] = field(default_factory=lambda: set(LOOPBACK_NAMES))
@@ -96,7 +97,8 @@ class Guard:
     def _most_bytes(self, holder: Holder | None) -> int:
         if holder is None:
             return _ANONYMOUS_BYTES
-        return self._limits.lead_body_bytes if Role.LEAD in holder.roles else self._limits.body_bytes
+        limits = self._limits
+        return limits.large_body_bytes if holder.roles & limits.large_bodies else limits.body_bytes
 
 
 def _bounded(receive: Receive, headers: Headers, most: int) -> Receive:
