@@ -38,6 +38,8 @@ class Grbl:
         self._link: SerialLink | None = None
         self._unread = b""
         self.interrupted = threading.Event()
+        # Keeps an emergency stop from writing to a descriptor that is being closed and used again.
+        self._closing = threading.Lock()
 
     def connect(self, settings: Mapping[int, float]) -> None:
         """Opening the port reboots an Uno, which zeroes its position. Leaves the board idle, in G91."""
@@ -102,7 +104,7 @@ class Grbl:
     def interrupt(self) -> None:
         """Brakes now. Safe from any thread: `!` acts even in the middle of a line."""
         self.interrupted.set()
-        with suppress(DeviceFault):
+        with self._closing, suppress(DeviceFault):
             self._write(b"!")
 
     def stop(self) -> None:
@@ -119,7 +121,8 @@ class Grbl:
         self.close()
 
     def close(self) -> None:
-        link, self._link = self._link, None
+        with self._closing:
+            link, self._link = self._link, None
         if link is not None:
             link.close()
 

@@ -166,9 +166,9 @@ class GrblFeeder:
                 raise self._stuck()
             return False
         # Every move probes, so that no edge is missed. G38.3 and G38.5 raise no alarm if none comes.
-        self._grbl.send(
-            f"G38.{3 if self._head is None else 5} X{goal - self._x:.2f} F{settings.max_rate:.0f}"
-        )
+        probe = "G38.3" if self._head is None else "G38.5"
+        # G91 each time: a reset that has not been noticed yet leaves the board in G90.
+        self._grbl.send(f"G91 {probe} X{goal - self._x:.2f} F{settings.max_rate:.0f}")
         speed = settings.max_rate / 60
         self._move_seconds = (goal - self._x) / speed + speed / settings.acceleration
         return True

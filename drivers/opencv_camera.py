@@ -17,7 +17,12 @@ FRAMES_TO_FRESH = 3
 # Some cameras obey their settings only after a few frames.
 _WARM_UP_FRAMES = 8
 _FRAME_SECONDS = 3.0
-_MANUAL_EXPOSURE = 1
+# For each setting: the control of its automatic mode, the value that turns that off, and its own control.
+_MANUAL = {
+    "exposure": (cv2.CAP_PROP_AUTO_EXPOSURE, 1, cv2.CAP_PROP_EXPOSURE),
+    "focus": (cv2.CAP_PROP_AUTOFOCUS, 0, cv2.CAP_PROP_FOCUS),
+    "white_balance": (cv2.CAP_PROP_AUTO_WB, 0, cv2.CAP_PROP_WB_TEMPERATURE),
+}
 
 
 class CameraSettings(BaseModel):
@@ -77,18 +82,8 @@ class OpenCvCamera:
             ("width", cv2.CAP_PROP_FRAME_WIDTH, settings.width),
             ("height", cv2.CAP_PROP_FRAME_HEIGHT, settings.height),
         ]
-        for name, value, automatic, off, control in (
-            (
-                "exposure",
-                settings.exposure,
-                cv2.CAP_PROP_AUTO_EXPOSURE,
-                _MANUAL_EXPOSURE,
-                cv2.CAP_PROP_EXPOSURE,
-            ),
-            ("focus", settings.focus, cv2.CAP_PROP_AUTOFOCUS, 0, cv2.CAP_PROP_FOCUS),
-            ("white_balance", settings.white_balance, cv2.CAP_PROP_AUTO_WB, 0, cv2.CAP_PROP_WB_TEMPERATURE),
-        ):
-            if value is not None:
+        for name, (automatic, off, control) in _MANUAL.items():
+            if (value := getattr(settings, name)) is not None:
                 controls += [(name, automatic, off), (name, control, value)]
         return controls
 

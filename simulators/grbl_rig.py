@@ -11,13 +11,9 @@ from simulators.clock import SimulatedClock
 from simulators.grbl import FEEDER_SETTINGS, SimulatedGrbl
 from simulators.paper_path import PAPER_FAULTS, PaperPath
 from simulators.port import DtrPort
-from simulators.trays import Leaf, Lens, Trays
+from simulators.trays import Killed, Leaf, Lens, Trays
 
 FRAME_SECONDS = 1 / 30
-
-
-class Killed(BaseException):
-    """The station's process dies here."""
 
 
 class GrblRig:

@@ -65,7 +65,7 @@ class Operator:
             case "hand-over":
                 self.handed_over += [leaf.card for leaf in _lift(trays.tray)]
             case "put-away":
-                self.shelves[place] += self._all_but_the_tray() + _lift(trays.tray)
+                self.shelves.setdefault(place, []).extend(self._all_but_the_tray() + _lift(trays.tray))
             case "feed-tray":
                 self.shelves[place] += self._all_but_the_tray()
                 trays.hopper += _lift(trays.tray)
@@ -78,7 +78,8 @@ class Operator:
             case "clear-path":
                 trays.hopper.extendleft(reversed(self._rig.clear_path()))
             case "file":
-                self.shelves.setdefault(place, []).extend(_lift(trays.stack))
+                fed = _lift(trays.stack) + _lift(trays.tray) + self._rig.clear_path()
+                self.shelves.setdefault(place, []).extend(fed)
 
     def _all_but_the_tray(self) -> list[Leaf]:
         leaves = [*_lift(self._trays.stack), *self._rig.clear_path(), *self._trays.hopper]

@@ -92,7 +92,7 @@ class PaperPath:
                 (self._trays.tray if run.to_tray else self._trays.stack).extend(run.leaves)
         if self._pending and self._rolled >= self._pending[0]:
             kind, self._pending = self._pending[1], None
-            self._trays.mishaps.happened[kind] += 1
+            self._trays.mishaps.count(kind)
             self._strike(kind)
 
     def under_camera(self) -> Leaf | None:
@@ -123,7 +123,7 @@ class PaperPath:
         if mishap in ("overlapped", "stacked") and len(trays.hopper) < 2:
             mishap = ""
         if mishap in PAPER_FAULTS:
-            trays.mishaps.happened[mishap] += 1
+            trays.mishaps.count(mishap)
         elif mishap:
             self._pending = self._rolled + chance.uniform(10, 370), mishap
         if mishap == "failed-pick":

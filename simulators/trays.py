@@ -15,6 +15,10 @@ _SHEETS_BETWEEN = {"none": None, "light": 300, "heavy": 30}
 _FLAWED = {"none": 0.0, "light": 0.001, "heavy": 0.01}
 
 
+class Killed(BaseException):
+    """The station's process dies here."""
+
+
 @dataclass(slots=True, eq=False)
 class Leaf:
     """A card as it lies."""
@@ -52,6 +56,10 @@ class Mishaps:
         if kind:
             self._plan_next()
         return kind
+
+    def count(self, kind: str) -> None:
+        if kind:
+            self.happened[kind] += 1
 
     def _plan_next(self) -> None:
         if self._between is not None and self._kinds and not self.planned:
@@ -91,9 +99,8 @@ class Trays:
     def take(self) -> Leaf:
         leaf = self.hopper.popleft()
         self.sheets_fed += 1
-        if leaf.flaw:
-            self.mishaps.happened[leaf.flaw] += 1
-            leaf.flaw = ""
+        self.mishaps.count(leaf.flaw)
+        leaf.flaw = ""
         return leaf
 
 

@@ -18,14 +18,16 @@ from rig.elections.errors import CheckFailed
 from rig.elections.names import natural_key
 from rig.retrieval.bench import Policy
 from rig.retrieval.feeding import Reader
-from rig.retrieval.model import Answer, Place, Status
+from rig.retrieval.model import Answer, Instruction, Place, Status
 from rig.retrieval.shelves import Shelves
 from rig.retrieval.station import Station
+from rig.retrieval.store import Store
+from simulators.board import printed_id
 from simulators.clock import SimulatedClock
-from simulators.grbl_rig import GrblRig, Killed
+from simulators.grbl_rig import GrblRig
 from simulators.operator import Operator, Rig
 from simulators.paper import LETTER_MM, Card
-from simulators.trays import Lens, Mishaps, Severity, Trays, shelve
+from simulators.trays import Killed, Lens, Mishaps, Severity, Trays, shelve
 from vision.reader import KnownIds, Reading, read_card
 
 # Reading is charged to the simulated clock at its real CPU time, rounded up to this. A quick read hides
@@ -74,7 +76,12 @@ class SimulatedWarehouse:
             self.rig = self._make_rig(self.trays, self.clock, self._chance, folder, self._lens, self._size_mm)
             stack.callback(self.rig.close)
             self._operator = Operator(self.shelves, self.trays, self.rig)
-            self.station: Station = stack.enter_context(_StaffedStation(self))
+            station = _StaffedStation(
+                self.rig.feeder, self._timed_read, self._data, self._manifest, self._policy
+            )
+            station.follow, station.restart = self._follow, self._restart
+            self._catch_up(station.store)
+            self.station: Station = stack.enter_context(station)
             if self._attended:
                 attendant = threading.Thread(target=self._attend, name="operator", daemon=True)
                 attendant.start()
@@ -110,18 +117,37 @@ class SimulatedWarehouse:
     def faults(self) -> int:
         return self.fault_counts.total()
 
+    def _catch_up(self, store: Store) -> None:
+        """Fresh paper for a station that has worked before: lays it where the station's records say."""
+        if not (store.folders() or store.finds()):
+            return
+        for home, leaves in list(self.shelves.items()):
+            self.shelves[home] = []
+            for leaf in leaves:
+                card = printed_id(leaf.card) or ""
+                if not store.is_out(card):
+                    self.shelves.setdefault(next(iter(store.folders_with(card)), home), []).append(leaf)
+
+    def _follow(self, instruction: Instruction, skip: bool) -> Answer:
+        with self._hands:
+            return self._operator.follow(instruction, skip=skip)
+
+    def _restart(self) -> None:
+        """All that the worker knew is gone. The board runs on, unwatched, until the station is back."""
+        with suppress(Killed):
+            self.clock.sleep(_RESTART_SECONDS)
+        self.rig.feeder.halt()
+
     def _attend(self) -> None:
         status: Status | None = None
         while not self._closed.is_set():
             status = self.station.panel.await_change(status, 0.5)
-            if status.instruction is not None and status.state not in ("paused", "stopped"):
+            if (asked := status.instruction) is not None and status.state not in ("paused", "stopped"):
                 self._closed.wait(_GLANCE_SECONDS / (self._pace or math.inf))
                 # Someone at the page may have answered first, or pressed stop.
                 if self.station.panel.status() == status:
                     with suppress(CheckFailed):
-                        self.station.answer(
-                            Answer(status.instruction.key, next(iter(status.instruction.choices)))
-                        )
+                        self.station.answer(Answer(asked.key, next(iter(asked.choices))))
 
     def _timed_read(self, frames: Sequence[Frame], known: KnownIds) -> Reading:
         began = _cpu_seconds()
@@ -136,19 +162,15 @@ def _cpu_seconds() -> float:
 
 
 class _StaffedStation(Station):
-    def __init__(self, warehouse: SimulatedWarehouse) -> None:
-        feeder = warehouse.rig.feeder
-        super().__init__(
-            feeder, warehouse._timed_read, warehouse._data, warehouse._manifest, warehouse._policy
-        )
-        self._warehouse = warehouse
+    follow: Callable[[Instruction, bool], Answer]
+    restart: Callable[[], None]
 
     def answer(self, answer: Answer) -> None:
         """Whoever presses the button, simulated hands move the paper and say what they found."""
-        with self._warehouse._hands, self.panel.changed:
+        with self.panel.changed:
             asked = self.panel.status().instruction
             if asked is not None and asked.key == answer.key and answer.choice in asked.choices:
-                answer = self._warehouse._operator.follow(asked, skip=answer.choice == "skip")
+                answer = self.follow(asked, answer.choice == "skip")
             super().answer(answer)
 
     def work(self) -> None:
@@ -156,10 +178,7 @@ class _StaffedStation(Station):
             try:
                 return super().work()
             except Killed:
-                # All that the worker knew is gone. The board runs on, unwatched, until the station is back.
-                with suppress(Killed):
-                    self._warehouse.clock.sleep(_RESTART_SECONDS)
-                self._warehouse.rig.feeder.halt()
+                self.restart()
 
 
 class _PacedClock(SimulatedClock):

@@ -5,9 +5,9 @@ import json
 from collections.abc import AsyncIterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
-from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Response
+from fastapi import APIRouter, Body, Depends, FastAPI, HTTPException, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -15,14 +15,18 @@ from api.service.app import create_app, needs
 from api.service.pages import templates
 from api.service.tokens import Role, Tokens
 from api.station.retriever_jobs import JPEG, MOST_WANTED, Name, Queued, job_routes
-from rig.retrieval.lists import Sheets, by_place
-from rig.retrieval.model import SMALLEST_FOLDER, Answer, Choice, Folder, Note, Place, Result, Status
+from rig.elections.names import natural_key
+from rig.retrieval.lists import Kind
+from rig.retrieval.model import SMALLEST_FOLDER, Answer, Choice, Folder, Note, Result, Status
 from rig.retrieval.station import Station
+from rig.retrieval.transfer import Contents, contents_of
 
 _HERE = Path(__file__).parent
+_PAGES = templates(_HERE / "templates")
 _LOOK_SECONDS = 0.1
 # A stream ends by itself, so that a revoked token or a stopping server never waits long on it.
 _STREAM_SECONDS = 5
+Count = Annotated[int, Field(ge=0, le=10**7)]
 
 
 class Reply(BaseModel):
@@ -40,6 +44,15 @@ class InventoryOrder(BaseModel):
     folder_size: Annotated[int, Field(le=100_000, description=f"At least {SMALLEST_FOLDER}.")] = 50
 
 
+class FolderContents(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    cards: Count
+    blank: Count
+    unreadable: Count
+    ids: tuple[Name, ...]
+
+
 class Returned(BaseModel):
     cards: int
 
@@ -49,11 +62,11 @@ def retriever_app(station: Station, tokens: Tokens, *, simulated: bool = False) 
     app.include_router(job_routes(station))
     app.include_router(_machine_routes(station))
     app.include_router(_report_routes(station))
-    pages = templates(_HERE / "templates")
 
     @app.get("/", include_in_schema=False)
     async def page() -> HTMLResponse:
-        return HTMLResponse(pages.get_template("warehouse.html").render(simulated=simulated))
+        facts = {"simulated": simulated, "by_hand": station.worked_by_hand, "smallest": SMALLEST_FOLDER}
+        return HTMLResponse(_PAGES.get_template("warehouse.html").render(facts))
 
     return app
 
@@ -87,6 +100,10 @@ def _machine_routes(station: Station) -> APIRouter:
     def start_inventory(order: InventoryOrder) -> Queued:
         return Queued(job=station.start_inventory(order.containers, order.folder_size))
 
+    @routes.put("/inventory/folders", status_code=204, summary="Take over another station's record")
+    def adopt(container: Name, folders: Annotated[list[FolderContents], Body(min_length=1)]) -> None:
+        station.adopt_folders(container, [Contents(**dict(folder)) for folder in folders])
+
     @routes.post("/returned", summary="Say that every pulled card is back, and delete the images")
     def returned() -> Returned:
         return Returned(cards=station.cards_returned())
@@ -102,7 +119,7 @@ def _machine_routes(station: Station) -> APIRouter:
 
 def _report_routes(station: Station) -> APIRouter:
     routes = APIRouter(prefix="/v1", dependencies=[Depends(needs(Role.OPERATOR, Role.LEAD))])
-    store = station.store
+    store, order = station.store, station.shelves.order
 
     @routes.get("/status", summary="What the station is doing, and what it needs")
     def status() -> Status:
@@ -116,29 +133,30 @@ def _report_routes(station: Station) -> APIRouter:
 
     @routes.get("/cards", summary="The latest round's settled IDs")
     def cards() -> list[Result]:
-        return store.results(job) if (job := store.latest_retrieval()) else []
+        results = store.results(job) if (job := store.latest_retrieval()) else []
+        return sorted(results, key=lambda result: (order(result.place), natural_key(result.id)))
 
     @routes.get("/notes", summary="Strays, repeated IDs, and counts that differ from the manifest")
     def notes() -> list[Note]:
-        return store.notes()
+        return sorted(store.notes(), key=lambda note: (order(note.place), note.kind, note.id))
 
     @routes.get("/inventory", summary="The folders on record")
     def folders() -> list[Folder]:
-        return sorted(store.folders(), key=lambda folder: folder.place.order())
+        return sorted(store.folders(), key=lambda folder: order(folder.place))
+
+    @routes.get("/inventory/folders", summary="The sorted IDs in each folder of a container that is split")
+    def contents(container: Name) -> list[Contents]:
+        return contents_of(store, container)
 
     @routes.get("/lists/{kind}", response_class=HTMLResponse, summary="A list to print")
-    def printable(
-        kind: Literal["pull", "placeholders", "put-back"], job: Annotated[Name | None, Query()] = None
-    ) -> HTMLResponse:
-        sheets: list[Sheets]
+    def printable(kind: Kind) -> HTMLResponse:
         if kind == "put-back":
-            sheets = by_place((Place(card.container, card.folder), card.id) for card in store.finds())
-        elif (job := job or store.latest_retrieval()) and store.state(job):
-            sheets = by_place(station.pulls(job))
+            lines = station.put_backs()
+        elif job := store.latest_retrieval():
+            lines = station.pulls(job)
         else:
-            raise HTTPException(404, "No such round has been asked of this station.")
-        page = templates(_HERE / "templates").get_template("warehouse_list.html")
-        return HTMLResponse(page.render(kind=kind, places=sheets))
+            raise HTTPException(404, "No round has been asked of this station yet.")
+        return HTMLResponse(_PAGES.get_template("warehouse_list.html").render(kind=kind, lines=lines))
 
     return routes
 

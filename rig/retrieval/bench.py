@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from drivers.feeder import Feeder
+from rig.audit.retriever import Wanted
 from rig.retrieval import steps
 from rig.retrieval.feeding import Pass, Reader, Rule, Tally
 from rig.retrieval.model import Answer, Choice, Note, Place, Step
 from rig.retrieval.panel import Panel
+from rig.retrieval.planning import SECONDS_PER_SHEET
 from rig.retrieval.shelves import Shelves
 from rig.retrieval.store import Store
 from vision.reader import KnownIds
@@ -15,7 +17,7 @@ from vision.reader import KnownIds
 
 @dataclass(frozen=True, slots=True)
 class Policy:
-    seconds_per_sheet: float = 2.3
+    seconds_per_sheet: float = SECONDS_PER_SHEET
     # How many containers on each side are searched for a card that is not in its own.
     neighbours: int = 1
     # Off, every pass runs to the end, so that its length tells an onlooker nothing.
@@ -34,13 +36,24 @@ class Bench:
     def feed(self, rule: Rule) -> Tally:
         return Pass(self.feeder, self.panel, self.read, rule).run()
 
-    def known(self, place: Place, wanted: Iterable[str] = ()) -> KnownIds:
-        return KnownIds({*self.shelves.ids_in.get(place.container, ()), *wanted})
+    def home(self, card: Wanted) -> str:
+        """The container that the audit or the CVRs give for a card, if any."""
+        return card.container or self.shelves.listed.get(card.id, "")
 
-    def load(self, title: str, place: Place, *loading: Step) -> bool:
+    def known(self, place: Place, wanted: Iterable[str] = ()) -> KnownIds:
+        listed = self.store.ids_in(place) or self.shelves.ids_in.get(place.container, [])
+        return KnownIds({*listed, *wanted})
+
+    def load(self, title: str, place: Place, *first: Step) -> bool:
         """Has the machine cleared of the last container and loaded with this one. False if it is skipped."""
+        if not place.folder and self.store.folders(place.container):
+            loading = steps.load_loose(place.container)
+        else:
+            loading = steps.load(
+                place, self.shelves.location(place), placeholders=self.store.cards_out(place) > 0
+            )
         choices: dict[Choice, str] = {"done": "Loaded: start", "skip": "Skip this container"}
-        loaded = self.panel.ask(title, [*self.store.owed(), *loading], choices).choice == "done"
+        loaded = self.panel.ask(title, [*self.store.owed(), *first, loading], choices).choice == "done"
         self.store.owe(*[steps.put_away(place)] * loaded)
         return loaded
 
@@ -68,12 +81,12 @@ class Bench:
             return None
         return max(0, cards - self.store.cards_out(place))
 
-    def report(self, place: Place, tally: Tally) -> None:
+    def report(self, place: Place, tally: Tally, asked: Mapping[str, Wanted]) -> None:
         """Notes the strays and repeated IDs of a pass."""
         notes = []
         for card, times in tally.seen.items():
-            home = self.shelves.listed.get(card) or place.container
-            if home != place.container:
+            home = self.home(asked.get(card) or Wanted(card, ""))
+            if home and home != place.container:
                 notes.append(Note("stray", place.container, place.folder, card, f"It belongs in {home}."))
             if times > 1 or self.store.is_out(card):
                 text = (

@@ -17,7 +17,7 @@ from vision.reader import KnownIds, Reading
 Reader = Callable[[Sequence[Frame], KnownIds], Reading]
 
 # After a fault, at most this many sheets go back from the paper path into the hopper.
-_PATH_SHEETS = 4
+_PATH_SHEETS = 5
 _LONGEST_SIDE = 2000
 
 
@@ -65,8 +65,8 @@ class Pass:
     def __init__(self, feeder: Feeder, panel: Panel, read: Reader, rule: Rule) -> None:
         self._feeder, self._panel, self._read, self._rule = feeder, panel, read, rule
         self._tally = Tally()
-        self._may_return: set[str] = set()
-        self._must_feed = 0
+        # How many of the next sheets may be ones that were read before a fault.
+        self._returning = 0
         self._latest: str | None = None
 
     def run(self) -> Tally:
@@ -108,10 +108,10 @@ class Pass:
         reading = self._read(sheet.frames, rule.known)
         card, before, self._latest = reading.id, self._latest, reading.id
         pick = rule.pick_unread if card is None else card in rule.wanted
-        self._must_feed = max(0, self._must_feed - 1)
+        may_be_again = self._returning > 0 or (sheet.perhaps_same and card == before)
+        self._returning = max(0, self._returning - 1)
         tally.both_sides = len(sheet.frames) > 1
-        if card is not None and (card in self._may_return or (sheet.perhaps_same and card == before)):
-            self._may_return.discard(card)
+        if may_be_again and card in tally.seen:
             return pick
         tally.sheets += 1
         tally.picked += pick
@@ -125,11 +125,11 @@ class Pass:
         return pick
 
     def _satisfied(self) -> bool:
-        return self._must_feed == 0 and self._rule.enough(self._tally)
+        return self._returning == 0 and self._rule.enough(self._tally)
 
     def _recover(self, fault: DeviceFault) -> None:
         self._feeder.halt()
-        self._may_return, self._must_feed = set(self._tally.seen), _PATH_SHEETS
+        self._returning = _PATH_SHEETS
         self._tally.disturbed = True
         self._panel.ask(fault.problem, [steps.mend(fault), steps.CLEAR_PATH], {"done": "Go on"}, fault.kind)
 

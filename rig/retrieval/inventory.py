@@ -2,33 +2,34 @@
 
 from functools import partial
 
-from rig.elections.names import natural_key
 from rig.retrieval import steps
 from rig.retrieval.bench import Bench
 from rig.retrieval.feeding import Rule, Tally
 from rig.retrieval.model import SMALLEST_FOLDER, Folder, Note, NoteKind, Place, Progress
-from rig.retrieval.planning import HANDLING_SECONDS
+from rig.retrieval.planning import HANDLING_SECONDS, in_folders, inventory_hours
 
 
 def take_inventory(bench: Bench, job: str, folder_size: int) -> None:
     containers = bench.store.to_split(job)
-    left = sorted((name for name, done in containers.items() if not done), key=natural_key)
-    for at, container in enumerate(left):
-        sizes = [bench.shelves.cards[name] for name in left[at:] if name in bench.shelves.cards]
-        sheets = sum(sizes) / len(sizes) * (len(left) - at) if sizes else 0
-        seconds = round(sheets * (bench.policy.seconds_per_sheet + HANDLING_SECONDS / folder_size)) or None
-        done = len(containers) - len(left) + at
-        bench.panel.show(Progress("inventory", job, container, done, len(containers), 0, 0, seconds))
-        _split(bench, Place(container), folder_size)
+    left = sorted((Place(name) for name, done in containers.items() if not done), key=bench.shelves.order)
+    for at, box in enumerate(left):
+        done, seconds = len(containers) - len(left) + at, _seconds(bench, left[at:], folder_size)
+        bench.panel.show(Progress("inventory", job, box.container, done, len(containers), 0, 0, seconds))
+        _split(bench, box, folder_size)
+    bench.panel.show(Progress("inventory", job, "", len(containers), len(containers), 0, 0, 0))
+
+
+def _seconds(bench: Bench, boxes: list[Place], folder_size: int) -> int | None:
+    if not all(box.container in bench.shelves.cards for box in boxes):
+        return None
+    folders = in_folders([bench.shelves.cards[box.container] for box in boxes], folder_size)
+    return round(3600 * inventory_hours(folders, bench.policy.seconds_per_sheet, 1, HANDLING_SECONDS))
 
 
 def _split(bench: Bench, box: Place, folder_size: int) -> None:
     store = bench.store
     folders = len(store.folders(box.container))
-    location = bench.shelves.locations.get(box.container, "")
-    if not bench.load(
-        f"Load {box}", box, steps.load_loose(box.container) if folders else steps.load(box, location)
-    ):
+    if not bench.load(f"Load {box}", box):
         return
     known = bench.known(box)
     while True:
@@ -75,5 +76,5 @@ def _record(bench: Bench, place: Place, tally: Tally) -> None:
         remarks.append(
             ("unreadable", "", f"{steps.plural(folder.unreadable, 'card')} whose ID could not be read.")
         )
-    bench.report(place, tally)
+    bench.report(place, tally, {})
     store.add_notes(Note(kind, place.container, place.folder, card, text) for kind, card, text in remarks)

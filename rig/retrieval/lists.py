@@ -1,21 +1,23 @@
-"""The one order of every printed list: containers as the station asks for them, then IDs."""
+"""The one order of every list: places as the station asks for them, then IDs."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 from rig.elections.names import natural_key
 from rig.retrieval.model import Place
+from rig.retrieval.shelves import Shelves
+
+Kind = Literal["pull", "placeholders", "put-back"]
 
 
 @dataclass(frozen=True, slots=True)
-class Sheets:
+class Line:
+    location: str
     place: Place
-    ids: list[str]
+    id: str
 
 
-def by_place(cards: Iterable[tuple[Place, str]]) -> list[Sheets]:
-    ids = defaultdict(list)
-    for place, card in cards:
-        ids[place].append(card)
-    return [Sheets(place, sorted(ids[place], key=natural_key)) for place in sorted(ids, key=Place.order)]
+def in_order(shelves: Shelves, cards: Iterable[tuple[Place, str]]) -> list[Line]:
+    ordered = sorted(cards, key=lambda card: (shelves.order(card[0]), natural_key(card[1])))
+    return [Line(shelves.location(place), place, card) for place, card in ordered]

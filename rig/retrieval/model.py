@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rig.elections.names import natural_key
-
 # The least number of cards in a folder: the crowd that a voter hides in once folders are on record.
 SMALLEST_FOLDER = 25
 
@@ -40,9 +38,6 @@ class Place:
     def __str__(self) -> str:
         name = self.container or "the unnamed container"
         return f"{name}, folder {self.folder}" if self.folder else name
-
-    def order(self) -> tuple[object, ...]:
-        return natural_key(self.container), self.folder
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +104,10 @@ class Result:
     image: str | None = None
     reason: str = ""
 
+    @property
+    def place(self) -> Place:
+        return Place(self.container, self.folder)
+
 
 @dataclass(frozen=True, slots=True)
 class Job:
@@ -130,6 +129,10 @@ class Note:
     folder: int
     id: str
     text: str
+
+    @property
+    def place(self) -> Place:
+        return Place(self.container, self.folder)
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,25 +7,21 @@ from rig.audit.retriever import Wanted
 from rig.retrieval import steps
 from rig.retrieval.bench import Bench
 from rig.retrieval.feeding import Rule, Tally
-from rig.retrieval.model import Place, Progress
-from rig.retrieval.planning import HANDLING_SECONDS, sheets_for
+from rig.retrieval.model import Place, Progress, Step
+from rig.retrieval.planning import HANDLING_SECONDS, feeding_seconds, sheets_for
 from rig.retrieval.tray import empty_tray
 
-# A stacked double hides a card without a sign, so one pass never settles that it is missing.
-_LEAST_PASSES = 2
 _MOST_PASSES = 5
 
 
 def likely_places(bench: Bench, card: Wanted) -> list[Place]:
-    """Where the inventory saw the card, or else all of its container."""
-    if seen := bench.store.folders_with(card.id):
-        return sorted(seen, key=Place.order)
-    homes = [_home(bench, card)] if _home(bench, card) else bench.shelves.containers or [""]
+    """Where the inventory or an earlier search saw the card, or else the likely parts of its container."""
+    store = bench.store
+    astray = [place for place in store.seen_astray(card.id) if place in _parts(bench, place.container)]
+    if seen := store.folders_with(card.id) or astray:
+        return seen
+    homes = [bench.home(card)] if bench.home(card) else bench.shelves.containers or [""]
     return [place for home in homes for place in _unsure_parts(bench, home) or _parts(bench, home)]
-
-
-def _home(bench: Bench, card: Wanted) -> str:
-    return card.container or bench.shelves.listed.get(card.id, "")
 
 
 def _parts(bench: Bench, container: str) -> list[Place]:
@@ -52,16 +48,18 @@ class Search:
     def run(self) -> None:
         bench = self._bench
         self._sweep("Load", lambda card: likely_places(bench, card))
-        self._sweep(
-            "Look further: load", lambda card: _parts(bench, _home(bench, card)) if _home(bench, card) else []
-        )
+        self._sweep("Look further: load", self._at_home)
         self._sweep("Look for a misfiled card: load", self._nearby)
         bench.store.give_up(self._job, {card: self._reason(card) for card in self._missing})
         self._show("")
 
+    def _at_home(self, card: Wanted) -> list[Place]:
+        home = self._bench.home(card)
+        return _parts(self._bench, home) if home else []
+
     def _nearby(self, card: Wanted) -> list[Place]:
         bench = self._bench
-        beside = bench.shelves.beside(_home(bench, card), bench.policy.neighbours)
+        beside = bench.shelves.beside(bench.home(card), bench.policy.neighbours)
         return [place for container in beside for place in _unsure_parts(bench, container)]
 
     def _sweep(self, title: str, places_for: Callable[[Wanted], list[Place]]) -> None:
@@ -71,7 +69,7 @@ class Search:
                 if place not in self._searched[card.id]:
                     plan[place].add(card.id)
         self._places_left = {place: self._seconds(place, len(ids)) for place, ids in plan.items()}
-        for place in sorted(plan, key=Place.order):
+        for place in sorted(plan, key=self._bench.shelves.order):
             if (ids := plan[place] & self._missing.keys()) and place not in self._skipped:
                 self._show(str(place))
                 self._search(f"{title} {place}", place, ids)
@@ -82,24 +80,25 @@ class Search:
 
     def _search(self, title: str, place: Place, ids: set[str]) -> None:
         bench = self._bench
-        loading = [steps.load(place, bench.shelves.locations.get(place.container, ""))]
+        first: list[Step] = []
+        # What each sound pass counted, with the cards that had been pulled from the place by then.
         counts = []
-        for passes in range(1, _MOST_PASSES + 1):
-            if not bench.load(title, place, *loading):
+        for _ in range(_MOST_PASSES):
+            if not bench.load(title, place, *first):
                 self._skipped.add(place)
                 return
-            before = len(self._missing)
+            pulled = bench.store.cards_out(place)
             tally = self._pass(place, ids)
             tray_agreed = empty_tray(bench, place, tally, ids, self._missing)
             ids = ids & self._missing.keys()
-            # Only two passes that agree, with nothing amiss at the tray, show that a card is not here.
-            counts.append(tally.sheets if tray_agreed and tally.whole else None)
-            counts = [count and count - (before - len(self._missing)) for count in counts]
-            if not ids or (passes >= _LEAST_PASSES and counts[-1] is not None and counts[-1] in counts[:-1]):
+            if tray_agreed and tally.whole:
+                counts.append(tally.sheets + pulled)
+            # A stacked double hides a card without a sign, so only two equal counts show that it is not here.
+            if not ids or len(set(counts)) < len(counts):
                 return
             self._show(str(place))
             title = f"Search {place} again"
-            loading = [steps.FREE_GATE] * (not tray_agreed and not bench.feeder.take_by_hand) + loading[-1:]
+            first = [] if tray_agreed or bench.feeder.take_by_hand else [steps.FREE_GATE]
 
     def _pass(self, place: Place, ids: set[str]) -> Tally:
         bench = self._bench
@@ -115,7 +114,7 @@ class Search:
             )
         )
         with bench.store.together():
-            bench.report(place, tally)
+            bench.report(place, tally, self._missing)
             # The count of a pass that stopped early would be a card's position.
             if tally.whole and not (tally.disturbed and tally.unread):
                 bench.report_count(place, tally.sheets, expected)
@@ -126,7 +125,7 @@ class Search:
         if (size := self._bench.expected(place)) is None:
             return None
         sheets = sheets_for(size, cards) if policy.stop_early else size + cards
-        return sheets * policy.seconds_per_sheet + HANDLING_SECONDS
+        return feeding_seconds(sheets, 2, policy.seconds_per_sheet) + HANDLING_SECONDS
 
     def _show(self, container: str) -> None:
         known = [seconds for seconds in self._places_left.values() if seconds is not None]

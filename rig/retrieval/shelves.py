@@ -9,6 +9,7 @@ from pathlib import Path
 from rig.elections.cvrs import read_cvrs
 from rig.elections.manifest import read_manifest
 from rig.elections.names import natural_key
+from rig.retrieval.model import Place
 
 
 @dataclass
@@ -28,7 +29,15 @@ class Shelves:
 
     @cached_property
     def containers(self) -> list[str]:
-        return sorted({*self.cards, *self.ids_in} - {""}, key=natural_key)
+        return sorted({*self.cards, *self.ids_in} - {""}, key=lambda name: self.order(Place(name)))
+
+    def location(self, place: Place) -> str:
+        return self.locations.get(place.container, "")
+
+    def order(self, place: Place) -> tuple[object, ...]:
+        """Natural order, with the containers that are kept in one box or bin together."""
+        kept_in = self.location(place) or place.container
+        return natural_key(kept_in), natural_key(place.container), place.folder
 
     def beside(self, container: str, reach: int) -> list[str]:
         """The containers up to `reach` places away, where a misfiled card most likely is."""
@@ -43,11 +52,11 @@ def read_shelves(manifest_file: Path | None, cvr_files: Sequence[Path]) -> Shelv
     listed = {}
     if cvr_files:
         cvrs = read_cvrs(cvr_files)
-        listed = dict(zip(cvrs.ids, cvrs.containers, strict=True))
+        listed = {card: container for card, container in zip(cvrs.ids, cvrs.containers, strict=True) if card}
     if manifest_file is None:
         return Shelves(listed=listed)
     manifest = read_manifest(manifest_file)
-    batches = {name: found for name in set(listed.values()) if (found := manifest.find(name))}
+    batches = {name: found for name in set(listed.values()) - {""} if (found := manifest.find(name))}
     matched = {batch.name for found in batches.values() for batch in found}
     batches |= {batch.name: [batch] for batch in manifest.batches if batch.name not in matched}
     cards = {name: sum(batch.cards for batch in found) for name, found in batches.items()}

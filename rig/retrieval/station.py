@@ -16,11 +16,13 @@ from rig.elections.names import mismatches
 from rig.retrieval.bench import Bench, Policy
 from rig.retrieval.feeding import Reader, jpeg
 from rig.retrieval.inventory import take_inventory
+from rig.retrieval.lists import Line, in_order
 from rig.retrieval.model import SMALLEST_FOLDER, Answer, Job, Place, Step
 from rig.retrieval.panel import Abandoned, Panel
 from rig.retrieval.search import Search, likely_places
 from rig.retrieval.shelves import Shelves
 from rig.retrieval.store import Store
+from rig.retrieval.transfer import Contents, adopt
 
 _MOST_OPEN_JOBS = 20
 _log = logging.getLogger(__name__)
@@ -30,7 +32,8 @@ class Station:
     """Works while it is open as a context manager. Every method may be called from any thread."""
 
     def __init__(self, feeder: Feeder, read: Reader, data: Path, shelves: Shelves, policy: Policy) -> None:
-        self.panel, self.store = Panel(), Store(data)
+        self.panel, self.store, self.shelves = Panel(), Store(data), shelves
+        self.worked_by_hand = bool(feeder.take_by_hand) and feeder.camera is not None
         self._bench = Bench(feeder, read, self.panel, self.store, shelves, policy)
         self._feeder = feeder
         self._current: str | None = None
@@ -62,7 +65,7 @@ class Station:
 
     def start_inventory(self, containers: Sequence[str], folder_size: int) -> str:
         """No containers means all that the manifest or the CVRs name."""
-        known = self._bench.shelves.containers
+        known = self.shelves.containers
         if folder_size < SMALLEST_FOLDER:
             mend = f"Use at least {SMALLEST_FOLDER}."
             raise InputError(f"Folders of {folder_size} would hide a voter among too few.", mend=mend)
@@ -108,21 +111,32 @@ class Station:
         self.panel.set_hold("stopped")
         self._feeder.interrupt()
 
-    def pulls(self, job: str) -> list[tuple[Place, str]]:
+    def put_backs(self) -> list[Line]:
+        return in_order(self.shelves, ((card.place, card.id) for card in self.store.finds()))
+
+    def pulls(self, job: str) -> list[Line]:
         """A job's cards, each where it was found or is first looked for."""
-        found = {r.id: Place(r.container, r.folder) for r in self.store.results(job) if r.found}
+        found = {result.id: result.place for result in self.store.results(job) if result.found}
         pulls = []
         for card in self.store.wanted(job):
             places = [found[card.id]] if card.id in found else likely_places(self._bench, card)
-            pulls.append((places[0] if len(places) == 1 else Place(card.container), card.id))
-        return pulls
+            pulls.append((places[0] if len(places) == 1 else Place(self._bench.home(card)), card.id))
+        return in_order(self.shelves, pulls)
 
     def cards_returned(self) -> int:
         """Forgets the pulled cards and their images, so that a later job searches for them again."""
         with self.panel.changed:
-            if self.store.open_jobs():
-                raise CheckFailed("A job is still open. Finish or cancel it first.")
+            self._refuse_if_busy()
             return self.store.forget_finds()
+
+    def adopt_folders(self, container: str, folders: Sequence[Contents]) -> None:
+        with self.panel.changed:
+            self._refuse_if_busy()
+            adopt(self.store, container, folders)
+
+    def _refuse_if_busy(self) -> None:
+        if self.store.open_jobs():
+            raise CheckFailed("A job is still open. Finish or cancel it first.")
 
     def look(self) -> bytes:
         """The live view. It is refused while a container is out: it would show cards in their order."""

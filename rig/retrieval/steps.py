@@ -10,17 +10,17 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def load(place: Place, location: str = "") -> Step:
+def load(place: Place, location: str, *, placeholders: bool) -> Step:
     where = f" (kept in {location})" if location else ""
+    text = f"Put the cards of {place}{where} in the hopper, ID side up."
     return Step(
-        "load", f"Put the cards of {place}{where} in the hopper, ID side up.", place.container, place.folder
+        "load", text + " Leave out its placeholder sheets." * placeholders, place.container, place.folder
     )
 
 
 def load_loose(container: str) -> Step:
-    return Step(
-        "load", f"Put the cards of {Place(container)} that are in no folder in the hopper.", container
-    )
+    text = f"Put the cards of {Place(container)} that are in no folder in the hopper, ID side up."
+    return Step("load", text, container)
 
 
 def hand_over(place: Place, cards: int) -> Step:
@@ -32,7 +32,7 @@ def hand_over(place: Place, cards: int) -> Step:
 
 
 def put_away(place: Place) -> Step:
-    text = f"Put every card left on the machine, the paper path included, back in {place}."
+    text = f"Put every card left on the machine, the trays and the paper path included, back in {place}."
     return Step("put-away", text, place.container, place.folder)
 
 
@@ -67,7 +67,10 @@ def mend(fault: DeviceFault) -> Step:
 
 def file(place: Place, *, more: bool) -> Step:
     folder = "the folder marked" if more else "a new folder, and mark it"
-    text = f'Put the return stack in {folder} "{place}". Keep the folder in its container.'
+    text = (
+        f'Put the return stack, and any card in the pick tray or the paper path, in {folder} "{place}".'
+        " Keep the folder in its container."
+    )
     return Step("file", text, place.container, place.folder)
 
 

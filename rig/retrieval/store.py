@@ -38,9 +38,11 @@ CREATE TABLE folders (container TEXT, folder INTEGER, cards INTEGER, blank INTEG
     PRIMARY KEY (container, folder)) WITHOUT ROWID;
 CREATE TABLE members (id TEXT, container TEXT, folder INTEGER,
     PRIMARY KEY (id, container, folder)) WITHOUT ROWID;
+CREATE INDEX members_by_place ON members (container, folder);
 CREATE TABLE split (container TEXT PRIMARY KEY) WITHOUT ROWID;
 CREATE TABLE notes (kind TEXT, container TEXT, folder INTEGER, id TEXT, text TEXT,
     PRIMARY KEY (container, folder, kind, id)) WITHOUT ROWID;
+CREATE INDEX notes_by_id ON notes (id);
 CREATE TABLE owed (one INTEGER PRIMARY KEY, steps TEXT) WITHOUT ROWID;
 PRAGMA user_version = {VERSION};
 COMMIT;
@@ -150,13 +152,8 @@ class Store:
         with self.together():
             for find in sorted(finds, key=lambda find: find.id):
                 name = None if find.image is None else hashlib.sha256(find.image).hexdigest()
-                self._rows(
-                    "INSERT OR IGNORE INTO finds VALUES (?, ?, ?, ?, ?)",
-                    find.id,
-                    *astuple(place),
-                    find.method,
-                    name,
-                )
+                row = find.id, place.container, place.folder, find.method, name
+                self._rows("INSERT OR IGNORE INTO finds VALUES (?, ?, ?, ?, ?)", *row)
                 if name:
                     self._rows("INSERT OR IGNORE INTO images VALUES (?, ?)", name, find.image)
 
@@ -169,9 +166,7 @@ class Store:
         return bool(self._rows("SELECT 1 FROM finds WHERE id = ?", card))
 
     def cards_out(self, place: Place) -> int:
-        return int(
-            self._rows("SELECT count(*) FROM finds WHERE container = ? AND folder = ?", *astuple(place))[0][0]
-        )
+        return len(self._rows("SELECT 1 FROM finds WHERE container = ? AND folder = ?", *astuple(place)))
 
     def forget_finds(self) -> int:
         with self.together():
@@ -196,27 +191,30 @@ class Store:
         return bool(self._rows("SELECT 1 FROM split WHERE container = ?", container))
 
     def add_to_folder(self, folder: Folder, ids: Iterable[str]) -> None:
+        query = """INSERT INTO folders VALUES (?1, ?2, ?3, ?4, ?5)
+            ON CONFLICT DO UPDATE SET cards = cards + ?3, blank = blank + ?4, unreadable = unreadable + ?5"""
         with self.together():
-            more = ", ".join(
-                f"{count} = {count} + excluded.{count}" for count in ("cards", "blank", "unreadable")
-            )
-            self._rows(
-                f"INSERT INTO folders VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET {more}",
-                *astuple(folder),
-            )
+            self._rows(query, *astuple(folder))
             rows = ((card, folder.container, folder.folder) for card in ids)
             self._write("INSERT OR IGNORE INTO members VALUES (?, ?, ?)", rows)
 
     def folders(self, container: str | None = None) -> list[Folder]:
         if container is None:
             return [Folder(*row) for row in self._rows("SELECT * FROM folders")]
-        return [
-            Folder(*row)
-            for row in self._rows("SELECT * FROM folders WHERE container = ? ORDER BY folder", container)
-        ]
+        rows = self._rows("SELECT * FROM folders WHERE container = ? ORDER BY folder", container)
+        return [Folder(*row) for row in rows]
 
     def folders_with(self, card: str) -> list[Place]:
         return [Place(*row) for row in self._rows("SELECT container, folder FROM members WHERE id = ?", card)]
+
+    def ids_in(self, place: Place) -> list[str]:
+        query = "SELECT id FROM members WHERE container = ? AND folder = ? ORDER BY id"
+        return [card for (card,) in self._rows(query, *astuple(place))]
+
+    def forget_folders(self, container: str) -> None:
+        with self.together():
+            for table in ("folders", "members", "split"):
+                self._rows(f"DELETE FROM {table} WHERE container = ?", container)
 
     def add_notes(self, notes: Iterable[Note]) -> None:
         self._write("INSERT OR REPLACE INTO notes VALUES (?, ?, ?, ?, ?)", map(astuple, notes))
@@ -225,10 +223,11 @@ class Store:
         self._rows("DELETE FROM notes WHERE kind = ? AND container = ? AND folder = ?", kind, *astuple(place))
 
     def notes(self) -> list[Note]:
-        notes = [Note(*row) for row in self._rows("SELECT * FROM notes")]
-        return sorted(
-            notes, key=lambda note: (Place(note.container, note.folder).order(), note.kind, note.id)
-        )
+        return [Note(*row) for row in self._rows("SELECT * FROM notes")]
+
+    def seen_astray(self, card: str) -> list[Place]:
+        query = "SELECT container, folder FROM notes WHERE id = ? AND kind = 'stray'"
+        return [Place(*row) for row in self._rows(query, card)]
 
     def owed(self) -> list[Step]:
         """What the operator must do before any other work, if the present work ends here."""

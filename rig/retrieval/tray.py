@@ -12,6 +12,8 @@ from rig.retrieval.feeding import Find, Rule, Tally
 from rig.retrieval.model import Place
 
 _MOST_CHECKS = 4
+# More readable cards than this in the tray mean a stuck gate. Turning them over would hide their IDs.
+_MOST_STOWAWAYS = 3
 
 
 def empty_tray(bench: Bench, place: Place, search: Tally, ids: set[str], missing: dict[str, Wanted]) -> bool:
@@ -22,6 +24,8 @@ def empty_tray(bench: Bench, place: Place, search: Tally, ids: set[str], missing
     bench.ask("Check the pick tray", steps.feed_tray(place))
     check = _check(bench, place, search.picked, ids, missing)
     agreed = check.sheets == search.picked and sent.isdisjoint(missing)
+    if check.seen.total() - check.picked > _MOST_STOWAWAYS:
+        return False
     if check.unread and not check.both_sides and not ids.isdisjoint(missing):
         bench.ask("Try the other side", steps.TURN_OVER)
         _check(bench, place, check.sheets - check.picked, ids, missing)

@@ -1,35 +1,77 @@
-"""Paper and warehouses for the retrieval tests. A camera that sees only the margin keeps them quick."""
+"""Paper and warehouses for the retrieval tests.
+
+Most tests swap the camera's picture and the reader for a label in a few pixels, which keeps them quick.
+Drivers, ports, the board and the station are the real ones. `PIXELS` brings back the real pair.
+"""
 
 import random
 import time
+from dataclasses import dataclass
+
+import numpy as np
 
 from rig.audit.retriever import Wanted
 from rig.retrieval.model import Answer
 from simulators.board import printed_id
+from simulators.grbl_rig import GrblRig
+from simulators.hand_rig import HandRig
 from simulators.paper import Card
+from simulators.scanner_rig import ScannerRig
 from simulators.stamp import stamp
 from simulators.trays import Lens
 from simulators.warehouse import SimulatedWarehouse
 from vision.ids import spell
+from vision.reader import Reading, read_card
 
+RIGS = {"grbl": GrblRig, "scanner": ScannerRig, "hand": HandRig}
 MARGIN = Lens(5.0, (-4.0, 50.0, 22.0, 120.0))
+PIXELS = {"lens": MARGIN, "read": read_card}
 
 
-def marked(card_id, **options):
-    card = Card(**options)
-    stamp(card, card_id, qr=True)
+@dataclass(slots=True, eq=False)
+class Labelled(Card):
+    label: str = ""
+
+
+class LabelLens(Lens):
+    def picture(self, leaf, chance, size_mm, under=False):
+        frame = np.full((48, 64, 3), 30 if leaf is None else 240, np.uint8)
+        frame[-1, :, 0] = list(chance.randbytes(64))
+        if leaf is not None and leaf.side(under=under) == "front":
+            text = "?" if leaf.card.smudged else leaf.card.label
+            bits = np.unpackbits(np.frombuffer(text.ljust(32).encode(), np.uint8))
+            frame[:4] = bits.reshape(4, 64, 1) * 240
+        return frame
+
+
+def read_label(frames, known):
+    for frame in frames:
+        text = np.packbits(frame[:4, :, 0] > 128).tobytes().strip(b" \x00\xff").decode()
+        if text:
+            return Reading(problem="unreadable") if text == "?" else Reading(text, "qr", 1.0)
+    return Reading(problem="no-mark")
+
+
+def marked(card_id, qr=True, **options):
+    card = Labelled(label=card_id, **options)
+    stamp(card, card_id, qr=qr)
     return card
 
 
-def paper(sizes, seed=0):
+def paper(sizes, seed=0, qr=False):
     """Containers of marked cards, and their IDs in the order in which they lie."""
     chance = random.Random(seed)
     ids = {name: [spell(chance.randrange(10**20)) for _ in range(size)] for name, size in sizes.items()}
-    return {name: [marked(card) for card in cards] for name, cards in ids.items()}, ids
+    return {name: [marked(card, qr) for card in cards] for name, cards in ids.items()}, ids
+
+
+def listed(ids):
+    return {card: name for name, cards in ids.items() for card in cards}
 
 
 def warehouse(containers, folder, faults="none", seed=1, **options):
-    return SimulatedWarehouse(containers, folder / "data", seed, faults, **{"lens": MARGIN} | options)
+    options = {"lens": LabelLens(), "read": read_label} | options
+    return SimulatedWarehouse(containers, folder / "data", seed, faults, **options)
 
 
 def wanted_at(ids, **positions):
