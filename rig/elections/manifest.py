@@ -50,6 +50,7 @@ class Manifest:
     format: str
     batches: list[Batch]
     notes: list[str] = field(default_factory=list)
+    header: list[str] = field(default_factory=list)
     _index: dict[tuple[str, str], list[Batch]] = field(default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -177,13 +178,14 @@ def read_manifest(path: Path) -> Manifest:
     batches: list[Batch] = []
     formats: list[str] = []
     notes: list[str] = []
+    header: list[str] = []
     seen: dict[tuple[str, ...], dict[str, str]] = {}
     with sources_in([path]) as sources:
         for source in sources:
             if (table := _table(source)) is None:
                 notes += [f"{source.name}: holds no manifest, and went unread."]
                 continue
-            roles = _columns(table)
+            roles, header = _columns(table), header or [cell for cell in table.header if cell]
             formats.append(
                 "colorado" if "county" in roles else "san-francisco" if "tray" in roles else "arlo"
             )
@@ -194,4 +196,4 @@ def read_manifest(path: Path) -> Manifest:
         raise InputError("lists no batches.", file=path, mend="Add a row for each batch.")
     if len(formats) > 1:
         notes.append(f"{path}: {len(formats)} manifests are added together.")
-    return Manifest("+".join(dict.fromkeys(formats)), batches, notes)
+    return Manifest("+".join(dict.fromkeys(formats)), batches, notes, header)

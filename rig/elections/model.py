@@ -47,7 +47,11 @@ class Record:
 
 @dataclass(slots=True)
 class ContestColumn:
-    """One contest on every card: card i shows `patterns[index[i]]`, or lacks the contest if ABSENT."""
+    """One contest on every card: card i shows `patterns[index[i]]`, or lacks the contest if ABSENT.
+
+    `invalid` counts cards on which the export voids the contest, so that they are ABSENT.
+    `aggregated` holds votes that the export gives only as sums, with no cards behind them.
+    """
 
     name: str
     patterns: list[Vote]
@@ -55,6 +59,8 @@ class ContestColumn:
     candidates: list[str] = field(default_factory=list)
     votes_allowed: int | None = None
     ranked: bool = False
+    invalid: int = 0
+    aggregated: dict[str, int] = field(default_factory=dict)
 
     def counts(self) -> NDArray[np.int64]:
         """How many cards show each pattern."""
@@ -68,6 +74,7 @@ class Cvrs:
     `details` holds more columns of text, where the export has them, for finding a card by hand:
     "tabulator", "batch", "position" (in the batch), "record" (the scanner's number for the card),
     "number" (the export's) and "style". Position, record and number show scan order.
+    `facts` counts "adjudicated" records, "aggregate_rows" and "card_elements", where the format has them.
     """
 
     format: str
@@ -78,6 +85,7 @@ class Cvrs:
     id_field: str = "id"
     imprinted: bool = True
     details: dict[str, list[str]] = field(default_factory=dict)
+    facts: dict[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -5,12 +5,19 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_NUMBER = re.compile(r"([0-9]+)")
+_NUMBER = re.compile(r"0*([0-9]+)")
+_UNSEEN = re.compile("[\x00-\x08\x0e-\x1b\x7f\x9b\u200b\ufeff]")
+_WRITE_IN_LINE = re.compile(r"(un(certified|declared|qualified|resolved|assigned))?writeins?(line)?[0-9 ]*")
 
 
 def tidy(name: str) -> str:
-    """Without stray spaces or line breaks, and with accents composed one way."""
-    return unicodedata.normalize("NFC", " ".join(name.split()))
+    """Without stray spaces, line breaks or terminal controls, and with accents composed one way."""
+    return unicodedata.normalize("NFC", " ".join(_UNSEEN.sub("", name).split()))
+
+
+def is_write_in(name: str) -> bool:
+    """Whether it names a line for write-ins, which is nobody in particular."""
+    return bool(_WRITE_IN_LINE.fullmatch(fold(name)))
 
 
 def fold(name: str) -> str:
@@ -21,11 +28,9 @@ def fold(name: str) -> str:
     return " ".join("".join(filter(str.isalnum, part)) for part in parts) or name.strip()
 
 
-def natural_key(name: str) -> tuple[list[tuple[int, str]], str]:
-    """Sorts Batch 2 before Batch 11."""
-    parts = _NUMBER.split(name.casefold())
-    digits = [part.lstrip("0") for part in parts]
-    return [(len(digits[at]), digits[at]) if at % 2 else (0, part) for at, part in enumerate(parts)], name
+def natural_key(name: str) -> tuple[str, str]:
+    """Sorts Batch 2 before Batch 11, by putting each number's length in front of it."""
+    return _NUMBER.sub(lambda number: f"\0{len(number[1]):04d}{number[1]}", name.casefold()), name
 
 
 def nearest(name: str, known: Iterable[str], count: int = 1) -> list[str]:

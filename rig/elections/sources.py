@@ -58,7 +58,7 @@ class Source:
 
 
 @contextmanager
-def _zip_faults(file: str) -> Iterator[None]:
+def zip_faults(file: str) -> Iterator[None]:
     try:
         yield
     except ZIP_FAULTS as error:
@@ -70,14 +70,14 @@ class _Watched(io.RawIOBase):
 
     def __init__(self, source: Source) -> None:
         self._source, self._position, self._stack = source, 0, ExitStack()
-        with _zip_faults(source.name):
+        with zip_faults(source.name):
             self._stream = self._stack.enter_context(source.opener())
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        with _zip_faults(self._source.name):
+        with zip_faults(self._source.name):
             data = self._stream.read(len(buffer))
         buffer[: len(data)] = data
         self._position += len(data)
@@ -101,7 +101,7 @@ def sources_in(paths: Sequence[Path]) -> Iterator[list[Source]]:
         yield [inner for source in files.values() for inner in _look_inside(source, stack, 0, source.size)]
 
 
-def _is_litter(name: str) -> bool:
+def is_litter(name: str) -> bool:
     """What operating systems and office programs leave beside the user's files."""
     return name.startswith(("._", "~$", ".~lock")) or name in ("__MACOSX", ".DS_Store", "Thumbs.db", ".git")
 
@@ -111,12 +111,12 @@ def _walk(top: Path) -> Iterator[Path]:
         raise error
 
     for folder, folders, names in os.walk(top, onerror=refuse):
-        folders[:] = sorted((name for name in folders if not _is_litter(name)), key=natural_key)
+        folders[:] = sorted((name for name in folders if not is_litter(name)), key=natural_key)
         for name in folders:
             if Path(folder, name).is_symlink():
                 mend = "Name the folder that it points to."
                 raise InputError("is a link to a folder.", file=Path(folder, name), mend=mend)
-        files = (Path(folder, name) for name in sorted(names, key=natural_key) if not _is_litter(name))
+        files = (Path(folder, name) for name in sorted(names, key=natural_key) if not is_litter(name))
         yield from (file for file in files if file.is_file() or not file.exists())
 
 
@@ -144,9 +144,9 @@ def _look_inside(source: Source, stack: ExitStack, depth: int, packed: int) -> I
     if depth:
         with source.open() as member:
             shutil.copyfileobj(member, file)
-    with _zip_faults(source.name):
+    with zip_faults(source.name):
         archive = stack.enter_context(zipfile.ZipFile(file))
-    _check_zip(archive, source.name, min(packed, source.size))
+    check_zip(archive, source.name, min(packed, source.size))
     if "xl/workbook.xml" in archive.namelist():
         yield from _sheets(source, archive, file)
         return
@@ -154,7 +154,7 @@ def _look_inside(source: Source, stack: ExitStack, depth: int, packed: int) -> I
         raise InputError(f"is a zip nested more than {MAX_ZIP_DEPTH} deep.", file=source.name, mend=_UNPACK)
     for info in archive.infolist():
         parts = info.filename.replace("\\", "/").split("/")
-        if parts[-1] and not any(map(_is_litter, parts)):
+        if parts[-1] and not any(map(is_litter, parts)):
             folder = "/".join([source.name, *parts[:-1]])
             inner = Source(f"{folder}/{parts[-1]}", folder, info.file_size, partial(archive.open, info))
             share = packed * info.compress_size // max(source.size, 1)
@@ -171,7 +171,7 @@ def _sheets(source: Source, archive: zipfile.ZipFile, file: IO[bytes]) -> Iterat
         yield Source(name, source.folder, source.size, source.opener, path, sheet)
 
 
-def _check_zip(archive: zipfile.ZipFile, file: str, packed: int) -> None:
+def check_zip(archive: zipfile.ZipFile, file: str, packed: int) -> None:
     """The sizes are the zip's own claims, but `zipfile` never inflates a member past its claim."""
     for info in archive.infolist():
         place = f'member "{info.filename}"'

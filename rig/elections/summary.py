@@ -26,7 +26,13 @@ class Summary:
     overvoted: int
     redacted: int
     runoff: Runoff | None = None
-    scored: bool = False
+    top_score: int = 0
+
+
+def is_ranked(column: ContestColumn) -> bool:
+    """Our own files do not say. But only a ranking can skip or share a place."""
+    lists = (vote for vote in column.patterns if isinstance(vote, tuple))
+    return column.ranked or any(isinstance(mark, tuple) for marks in lists for mark in marks)
 
 
 def _likely_allowed(marked: list[tuple[Marks, int]]) -> int:
@@ -42,8 +48,7 @@ def summarize(column: ContestColumn, rules: RankingRules) -> Summary:
     scored = [(vote, cards) for vote, cards in counts if isinstance(vote, Scores)]
     total = sum(cards for _, cards in counts)
     redacted = sum(cards for vote, cards in counts if vote is REDACTED)
-    # Only a ranking can skip or share a place.
-    if column.ranked or any(isinstance(mark, tuple) for marks, _ in marked for mark in marks):
+    if is_ranked(column):
         rankings: Counter[Ranking] = Counter()
         for marks, cards in marked:
             rankings[clean_ranking(marks, rules)] += cards
@@ -59,4 +64,5 @@ def summarize(column: ContestColumn, rules: RankingRules) -> Summary:
         for name, score in scores.points:
             tally[name] += score * cards
     overvoted = sum(cards for marks, cards in marked if is_overvote(marks, allowed))
-    return Summary(total, allowed, not column.votes_allowed, tally, overvoted, redacted, scored=bool(scored))
+    top_score = max((score for scores, _ in scored for _, score in scores.points), default=0)
+    return Summary(total, allowed, not column.votes_allowed, tally, overvoted, redacted, None, top_score)
