@@ -20,8 +20,9 @@ from drivers.serial_link import SerialLink
 _STATUS_SECONDS = 2.0
 _LINE_SECONDS = 10.0
 _REMOVAL_SECONDS = 30.0
-_POLL_SECONDS = 0.1
-_NO_SHEET, _NOT_READY, _AWAITING = 0x60, 0x6C, 0x08
+_POLL_SECONDS = 0.02
+_QUIET_SECONDS = 0.3
+_NO_SHEET, _NOT_READY, _ON_ROLL = 0x60, 0x6C, 0x04
 _OFFLINE = 0x08
 
 _RESTART = "Switch the printer off, take out any card, switch it on, then resume."
@@ -59,44 +60,47 @@ class EscPosImprinter:
         self._clock, self._sheet_seconds = clock, sheet_seconds
         self._link: SerialLink | None = None
         self._unread = bytearray()
-        self._job_started = False
+        self._sheet_sensed = False
 
     def reset(self) -> None:
-        if self._link is not None:
-            return
+        self.close()
         self._link = SerialLink("printer", self._port, self._baud, self._clock, xonxoff=True)
         with self._talking() as link:
             self._drain()
+            if self._profile.has_roll:
+                link.write(commands.CANCEL_WAIT)
             # A kill may have cut an image short. Zeros complete it with blank columns, and are else ignored.
             link.write(bytes(self._profile.line_dots * self._profile.band_dots // 8))
             self._drain()
             if self._status(commands.PRINTER_STATUS, 2 * _STATUS_SECONDS) & _OFFLINE:
                 raise _fault("cover_open" if self._status(commands.OFFLINE_CAUSE) & 0x04 else "jam")
-            slip = self._status(commands.SLIP_STATUS)
             # Nothing can tell whether a sheet that is already there has been printed on.
-            if slip & _NO_SHEET != _NO_SHEET:
+            if self._status(commands.SLIP_STATUS) & _NO_SHEET != _NO_SHEET:
                 raise _fault("not_cleared")
-            if self._profile.has_roll and slip & _AWAITING:
-                link.write(commands.CANCEL_WAIT)
             link.write(commands.INITIALISE + commands.CONFIRM)
             if self._answer(_STATUS_SECONDS, queued=True) is None:
                 raise _fault("holding")
 
     def await_sheet(self) -> None:
-        self.reset()
+        if self._link is None:
+            self.reset()
         with self._talking() as link:
-            if not self._job_started:
+            self._catch_up()
+            # Sent for every sheet: a printer that was switched off in between has lost its units and colour.
+            # Only a hybrid that is still waiting has kept them, and would not take more.
+            if not self._profile.has_roll or self._status(commands.SLIP_STATUS) & _ON_ROLL:
                 link.write(commands.start_job(self._profile))
-                self._job_started = True
             slip = self._poll(_NOT_READY, 0, self._sheet_seconds)
         if slip & _NO_SHEET == self._profile.top_absent:
             raise DeviceFault("no_paper", "The card is only part of the way in.", "Push it to the stop.")
         if slip & _NOT_READY:
             raise DeviceFault("no_paper", "There is no card in the printer.", "Feed the card again.")
+        self._sheet_sensed = True
 
     def imprint(self, card_id: str) -> list[bytes]:
-        if not self._job_started:
+        if not self._sheet_sensed:
             raise RuntimeError("imprint must follow await_sheet")
+        self._sheet_sensed = False
         lines = commands.bands(self._layout.draw(card_id), self._layout.column, self._profile)
         with self._talking() as link:
             for line in (commands.feed(self._layout.row), *lines):
@@ -107,7 +111,6 @@ class EscPosImprinter:
                 if sensors & self._profile.sheet_absent == self._profile.sheet_absent:
                     raise _fault("jam")
             link.write(commands.end_job(self._profile))
-            self._job_started = False
             if self._poll(_NO_SHEET, _NO_SHEET, _REMOVAL_SECONDS) & _NO_SHEET != _NO_SHEET:
                 raise _fault("not_cleared")
         return []
@@ -117,7 +120,7 @@ class EscPosImprinter:
             with suppress(DeviceFault):
                 self._link.discard_unsent()
             self._link.close()
-        self._link, self._job_started = None, False
+        self._link, self._sheet_sensed = None, False
         self._unread.clear()
 
     @contextmanager
@@ -136,15 +139,25 @@ class EscPosImprinter:
     def _why_stalled(self) -> DeviceFault:
         """A printer that is off line holds the line with XOFF, so only its own report can tell why."""
         try:
-            self._answer(_POLL_SECONDS, queued=False)
+            self._answer(_QUIET_SECONDS, queued=False)
         except DeviceFault as reported:
             return reported
         return DeviceFault("offline", "The printer is off line.", f"Close its cover. {_RESTART}")
 
+    def _catch_up(self) -> None:
+        """Of the reports sent between cards only the last holds: the cover may have been shut again."""
+        assert self._link is not None
+        self._unread += self._link.read(0)
+        reported = None
+        while self._unread:
+            reported = self._report(self._unread.pop(0), Deadline(self._clock, _STATUS_SECONDS))
+        if reported is not None:
+            raise reported
+
     def _drain(self) -> None:
         assert self._link is not None
         deadline = Deadline(self._clock, _STATUS_SECONDS)
-        while self._link.read(3 * _POLL_SECONDS):
+        while self._link.read(_QUIET_SECONDS):
             if deadline.expired:
                 raise _fault("garbage")
 
@@ -166,17 +179,19 @@ class EscPosImprinter:
         """The next answer of the kind awaited. The printer's own reports may come in between."""
         deadline = Deadline(self._clock, seconds)
         while (byte := self._byte(deadline)) is not None:
-            if byte & 0x93 == 0x10:
-                rest = [self._byte(deadline) for _ in range(3)]
-                if any(part is None or part & 0x90 for part in rest):
-                    raise _fault("garbage")
-                if byte & _OFFLINE:
-                    raise _fault("cover_open" if byte & 0x20 else "jam")
-            elif byte & 0x90 == 0 if queued else byte & 0x93 == 0x12:
+            if (byte & 0x90 == 0) if queued else (byte & 0x93 == 0x12):
                 return byte
-            else:
-                raise _fault("garbage")
+            if (reported := self._report(byte, deadline)) is not None:
+                raise reported
         return None
+
+    def _report(self, first: int, deadline: Deadline) -> DeviceFault | None:
+        """Takes the four bytes that a printer sends unasked, and gives the fault that they tell of."""
+        if first & 0x93 != 0x10:
+            raise _fault("garbage")
+        if any(byte is None or byte & 0x90 for byte in [self._byte(deadline) for _ in range(3)]):
+            raise _fault("garbage")
+        return _fault("cover_open" if first & 0x20 else "jam") if first & _OFFLINE else None
 
     def _byte(self, deadline: Deadline) -> int | None:
         assert self._link is not None

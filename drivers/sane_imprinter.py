@@ -94,11 +94,13 @@ class SaneImprinter:
         if not _PRINTABLE.fullmatch(card_id):
             raise ValueError("an imprinter is sent only digits and hyphens")
         batch = self._feed(card_id)
-        if (fault := batch.fault) is not None:
-            raise NothingPrinted(fault.kind, fault.problem, fault.remedy) if batch.untouched else fault
+        fault = batch.fault
         if _REJECTED.search(batch.messages):
-            problem = "The scanner rejected the ID or a feed setting, and scanned the card all the same."
-            raise DeviceFault("rejected", problem, "Take out any card, switch it off and on, then resume.")
+            # The sheet may bear the string before, so that a whole ID on it proves nothing.
+            remedy = "Take out any card, switch the scanner off and on, then resume."
+            fault = DeviceFault("rejected", "The scanner rejected the ID or a feed setting.", remedy)
+        if fault is not None:
+            raise NothingPrinted(fault.kind, fault.problem, fault.remedy) if batch.untouched else fault
         return batch.pages
 
     def scan(self) -> list[bytes]:
@@ -116,6 +118,6 @@ class SaneImprinter:
         while True:
             batch = self._scanimage.scan([*self._options, *self._make.print_options(text)], pages=2)
             empty = batch.untouched and batch.fault is not None and batch.fault.kind == "no_paper"
-            if not empty or deadline.expired:
+            if not empty or deadline.expired or _REJECTED.search(batch.messages):
                 return batch
             self._clock.sleep(_POLL_SECONDS)

@@ -20,6 +20,8 @@ Run = Callable[[list[str], Mapping[str, str], Path], subprocess.CompletedProcess
 
 _SECONDS = 120
 _SYSTEM_CONFIG = Path("/etc/sane.d")
+# A scan on disk would leave a dated picture of each card in the free space.
+_MEMORY = "/dev/shm"
 _FAULTS = {
     2: ("cancelled", "The scan was cancelled.", "Take out any card, then resume."),
     3: ("busy", "Another program is using the scanner.", "Stop that program, then resume."),
@@ -82,7 +84,8 @@ class Scanimage:
         return batch.messages
 
     def _call(self, arguments: list[str], pages: int) -> Batch:
-        with tempfile.TemporaryDirectory(prefix="nonesuch-") as scratch:
+        memory = _MEMORY if os.access(_MEMORY, os.W_OK) else None
+        with tempfile.TemporaryDirectory(prefix="nonesuch-", dir=memory) as scratch:
             folder = Path(scratch)
             try:
                 ran = self._run(["-d", self._device, *arguments], self._environment(folder), folder)

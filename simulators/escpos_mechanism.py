@@ -51,7 +51,7 @@ class Mechanism:
 
     def initialise(self) -> None:
         self._units = self._machine.units
-        self._spacing = self._machine.dpi[1] / 6
+        self._spacing, self._settings_for_slip = self._machine.dpi[1] / 6, False
         self._colour: Colour = "black" if self._machine.inkjet else self._ink
         self._line: list[tuple[int, Dots]] = []
         self._column = self.bytes_in_line = self.image_bytes_due = 0
@@ -72,7 +72,9 @@ class Mechanism:
     def execute(self, command: bytes, *, for_slip: bool) -> None:
         machine = self._machine
         match tuple(command):
-            case (0x1B, 0x33, units):
+            case (0x1B, 0x63, 0x31, station):
+                self._settings_for_slip = bool(station & 0x04)
+            case (0x1B, 0x33, units) if self._settings_for_slip or not machine.has_roll:
                 self._spacing = units * machine.dpi[1] / self._units[1]
             case (0x1B, 0x24, low, high) if not machine.clamps:
                 self._column = round((low + 256 * high) * machine.dpi[0] / self._units[0])

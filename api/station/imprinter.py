@@ -9,6 +9,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from api.service.app import create_app, needs
+from api.service.guard import Limits
 from api.service.pages import templates
 from api.service.tokens import Role, Tokens
 from api.station.imprinter_polls import CONFLICT, polls_routes
@@ -45,7 +46,9 @@ class ImprintReply(BaseModel):
 
 
 def imprinter_app(station: ImprinterStation, tokens: Tokens, *, simulated: bool = False) -> FastAPI:
-    app = create_app("Nonesuch imprinter", tokens, assets=_HERE / "static")
+    # An operator sends scans of the test card.
+    limits = Limits(large_bodies=frozenset({Role.OPERATOR}))
+    app = create_app("Nonesuch imprinter", tokens, _HERE / "static", limits)
     app.add_exception_handler(Refused, _explain)
     app.include_router(_imprint_route(station))
     app.include_router(polls_routes(station))

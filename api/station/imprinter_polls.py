@@ -1,5 +1,6 @@
 """The routes of the polling day. Each step answers with the station's status."""
 
+import io
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, File, Response, UploadFile
@@ -9,7 +10,7 @@ from api.service.app import needs
 from api.service.tokens import Role
 from drivers.camera import Frame
 from rig.elections.errors import InputError
-from rig.imprinting.export import zipped
+from rig.imprinting.export import write_zip
 from rig.imprinting.placement_picture import draw_survey
 from rig.imprinting.station import ImprinterStation, Seen
 from rig.imprinting.status import Status
@@ -30,10 +31,6 @@ CONFLICT: dict[int | str, dict[str, Any]] = {409: {"model": Conflict, "descripti
 
 class _Body(BaseModel):
     model_config = ConfigDict(extra="forbid")
-
-
-class TestPrint(_Body):
-    restart: bool = Field(False, description="Begin again, with a new test card.")
 
 
 class Dice(_Body):
@@ -65,8 +62,13 @@ def _setting_up(station: ImprinterStation) -> APIRouter:
         return Response(draw_survey(station.equipment.survey), media_type="image/png")
 
     @router.post("/test-print")
-    def next_step_of_the_test_print(body: TestPrint | None = None) -> Status:
-        station.test_print(restart=body is not None and body.restart)
+    def next_step_of_the_test_print() -> Status:
+        station.test_print()
+        return station.status()
+
+    @router.post("/test-print/restart")
+    def begin_the_test_print_again() -> Status:
+        station.restart_test_print()
         return station.status()
 
     @router.post("/test-print/scans")
@@ -110,7 +112,9 @@ def _running(station: ImprinterStation) -> APIRouter:
 
     @router.get("/export.zip", response_class=Response, responses={200: {"content": {"application/zip": {}}}})
     def export_of_the_closed_polls() -> Response:
-        return Response(zipped(station.export()), media_type="application/zip")
+        packed = io.BytesIO()
+        write_zip(packed, station.export().items())
+        return Response(packed.getvalue(), media_type="application/zip")
 
     return router
 

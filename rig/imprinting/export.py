@@ -1,18 +1,20 @@
 """What closing the polls writes: every file in the order of the IDs, and none with a date."""
 
 import hashlib
-import io
 import json
 import os
+import time
 import zipfile
+from collections.abc import Iterable
 from pathlib import Path
+from typing import IO
 
 from rig.elections.atomic import write_file
 from rig.imprinting.entries import Entries
 from rig.imprinting.storage import FIXED_TIME
 
 VERSION = 1
-SUMMARY = "summary.json"
+FILES = CVRS, IDS, SPOILED, SUMMARY = "cvrs.jsonl", "ids.txt", "spoiled.txt", "summary.json"
 
 
 def export_files(entries: Entries) -> dict[str, bytes]:
@@ -21,7 +23,7 @@ def export_files(entries: Entries) -> dict[str, bytes]:
         json.dumps({"id": card_id, "container": entries.container, "votes": votes}, ensure_ascii=False)
         for card_id, votes in entries.cards()
     )
-    lines = {"cvrs.jsonl": records, "ids.txt": entries.ids, "spoiled.txt": entries.spoiled}
+    lines = {CVRS: records, IDS: entries.ids, SPOILED: entries.spoiled}
     files = {name: "".join(f"{line}\n" for line in content).encode() for name, content in lines.items()}
     summary = {
         "version": VERSION,
@@ -45,11 +47,13 @@ def write_export(folder: Path, files: dict[str, bytes]) -> None:
     for name, content in files.items():
         write_file(folder / name, content)
         os.utime(folder / name, (FIXED_TIME, FIXED_TIME))
+    os.utime(folder, (FIXED_TIME, FIXED_TIME))
 
 
-def zipped(files: dict[str, bytes]) -> bytes:
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
+def write_zip(file: IO[bytes], files: Iterable[tuple[str, bytes]]) -> None:
+    """Every member has the same date and mode."""
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in files:
+            member = zipfile.ZipInfo(name, time.gmtime(FIXED_TIME)[:6])
+            member.external_attr = 0o100644 << 16
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED)

@@ -24,6 +24,8 @@ _EDGE_MM = 0.7
 # The channel that each ink leaves brightest, in OpenCV's order.
 _CHANNEL = {"red": 2, "green": 1}
 _Mask = NDArray[np.bool_]
+# The number of the blot of new ink that each pixel is part of, or 0.
+_Blots = NDArray[np.int32]
 
 
 def inspect(before: Sequence[Frame], after: Sequence[Frame], survey: Survey, ink: Ink) -> list[str]:
@@ -36,10 +38,10 @@ def inspect(before: Sequence[Frame], after: Sequence[Frame], survey: Survey, ink
     for first, second in zip(before, after, strict=True):
         old, new = _to_scale(first, survey), _to_scale(second, survey)
         old = _aligned(old, new)
-        fresh = _fresh_ink(old, new)
-        if fresh.any():
+        blots = _fresh_ink(old, new)
+        if blots.any():
             marked += 1
-            problems += _misplaced(fresh, survey) + _miscoloured(fresh, old, new, ink)
+            problems += _misplaced(blots > 0, survey) + _miscoloured(blots, old, new, ink)
     if not marked:
         return ["The second scan shows no new ink. Check the cartridge, and scan the side that is printed."]
     if marked > 1:
@@ -96,7 +98,7 @@ def _fit(old: Frame, new: Frame) -> tuple[float, Frame]:
     return likeness, cast(Frame, moved)
 
 
-def _fresh_ink(old: Frame, new: Frame) -> _Mask:
+def _fresh_ink(old: Frame, new: Frame) -> _Blots:
     darkest = cv2.erode(old, np.ones((_NEARBY_PX, _NEARBY_PX), np.uint8))
     fresh = np.maximum.reduce(cv2.split(cv2.subtract(darkest, new))) > _DARKER
     edge = math.ceil(_EDGE_MM * _PX_PER_MM)
@@ -105,7 +107,7 @@ def _fresh_ink(old: Frame, new: Frame) -> _Mask:
     joined = cv2.dilate(fresh.view(np.uint8), np.ones((5, 5), np.uint8))
     blots = np.asarray(cv2.connectedComponents(joined)[1], np.int32)
     sizes = np.bincount(blots[fresh], minlength=int(blots.max()) + 1)
-    return cast(_Mask, fresh & (sizes >= _SPECK_MM2 * _PX_PER_MM**2)[blots])
+    return np.where(fresh & (sizes >= _SPECK_MM2 * _PX_PER_MM**2)[blots], blots, 0)
 
 
 def _misplaced(fresh: _Mask, survey: Survey) -> list[str]:
@@ -125,10 +127,13 @@ def _misplaced(fresh: _Mask, survey: Survey) -> list[str]:
     ]
 
 
-def _miscoloured(fresh: _Mask, old: Frame, new: Frame, ink: Ink) -> list[str]:
+def _miscoloured(blots: _Blots, old: Frame, new: Frame, ink: Ink) -> list[str]:
     """An ink of the right colour takes much less from its own channel than from each of the others."""
-    taken = np.clip(1 - new[fresh] / np.maximum(old[fresh], 1), 0, 1)
-    own, others = taken[:, _CHANNEL[ink]], np.delete(taken, _CHANNEL[ink], axis=1).min(axis=1)
-    if np.mean(own < 0.8 * others) > 0.9:
+    fresh = blots > 0
+    by_pixel = np.clip(1 - new[fresh] / np.maximum(old[fresh], 1), 0, 1)
+    # Summed over each blot, because JPEG blurs the colour of single pixels.
+    taken = [np.bincount(blots[fresh], channel) for channel in by_pixel.T]
+    own = taken.pop(_CHANNEL[ink])
+    if np.all(own <= 0.8 * np.minimum(*taken)):
         return []
     return [f"The new ink is not {ink}. Fit a {ink} cartridge."]

@@ -11,9 +11,9 @@ from typing import Any
 
 import msgspec
 
-from rig.elections.errors import CheckFailed
+from rig.elections.errors import CheckFailed, InputError
 from rig.imprinting.entries import Entries, canonical
-from rig.imprinting.storage import Twins, erase, read_sealed, write_sealed
+from rig.imprinting.storage import START_AFRESH, Twins, erase, read_sealed, write_sealed
 
 
 class Slot(msgspec.Struct, frozen=True):
@@ -32,6 +32,8 @@ class Ledger:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             self._twins, self._slot_path = Twins(folder / "entries", folder / "copy"), folder / "latest"
             stored, latest = self._twins.load(), read_sealed(self._slot_path)
+            if stored is None and latest is not None:
+                raise InputError("has lost its entries.", file=folder, mend=START_AFRESH)
         except BaseException as error:
             os.close(self._lock)
             if isinstance(error, BlockingIOError):
@@ -47,6 +49,8 @@ class Ledger:
         return None if slot is None or self.entries.has_used(slot.id) else slot
 
     def reserve(self, slot: Slot) -> None:
+        # A write that fails has already damaged the earlier slot.
+        self.slot = None
         write_sealed(self._slot_path, canonical(slot))
         self.slot = slot
 

@@ -89,8 +89,12 @@ class ImprinterSettings(Table):
         return self
 
     def survey(self) -> Survey:
-        mark_mm = self.printer.mark_mm() if self.printer else sane_imprinter.MARK_MM
-        return survey(self.card, self.placement, mark_mm)
+        if self.printer:
+            return survey(self.card, self.placement, self.printer.mark_mm())
+        # A scanner centres its sheets, so half of any slack between its guides moves the mark inwards.
+        slack = (self.placement.throat_mm or 0) - self.card.width_mm
+        placement = self.placement.model_copy(update={"drift_mm": max(self.placement.drift_mm, slack / 2)})
+        return survey(self.card, placement, sane_imprinter.MARK_MM)
 
     def digest(self) -> str:
         moves_ink = self.model_dump_json(

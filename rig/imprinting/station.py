@@ -30,7 +30,6 @@ Seen = Literal["printed", "blank", "spoiled", "unknown"]
 
 MOST_CONTESTS = 1000
 _QUEUE_SECONDS = 120
-_LOOK = "Look at the latest card, and tell the station what is on it."
 _WRONG_PHASE: dict[Phase, tuple[str, str, str]] = {
     "setup": ("not_open", "The polls are not open.", "Run a test print, then open the polls."),
     "open": ("open", "The polls are open.", "Close them first."),
@@ -54,7 +53,6 @@ class Equipment:
     # Changes with any setting that could move the ink, which then needs a new test print.
     digest: str
     scan: Callable[[], list[Frame]] | None = None
-    read_back: Callable[[str], None] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,7 +95,7 @@ class ImprinterStation:
         """`last_digits`, typed from the card, show that its ID is the latest and not an earlier one."""
         with self._working("open"):
             slot, entries = self.ledger.unsettled, self.ledger.entries
-            if slot is None:
+            if slot is None or not self._in_doubt():
                 raise Refused("no_doubt", "No card is in doubt.", "There is nothing to settle.")
             if seen == "printed" and last_digits != slot.id[-4:]:
                 remedy = (
@@ -105,39 +103,36 @@ class ImprinterStation:
                 )
                 raise Refused("wrong_digits", "Those are not the last four digits of its ID.", remedy)
             if seen == "blank":
-                # With the key forgotten, the tabulator's retry gets the card a new ID.
-                self.ledger.reserve(Slot("", slot.id, None))
-            if seen in ("blank", "spoiled"):
+                # The retry gets a new ID: if the worker looked at the wrong card, the old one is on paper.
+                self.ledger.erase_slot()
+            elif seen == "spoiled":
                 self.ledger.store(entries.with_spoiled(slot.id))
             else:
                 self.ledger.store(entries.with_card(slot.id, slot.votes, in_doubt=seen == "unknown"))
-        with suppress(DeviceFault):
-            self.resume()
 
     def resume(self) -> None:
         with self._working():
-            self._fault = None
-            slot = self.ledger.unsettled
-            if slot is not None and self._finished is not None and self._finished.id == slot.id:
-                # Only the disk failed.
-                self.ledger.store(self.ledger.entries.with_card(slot.id, slot.votes))
+            self._record_finished()
             if self.ledger.entries.phase == "closed":
                 self._finish_closing()
             else:
                 self.equipment.imprinter.reset()
+            self._fault = None
 
     def add_dice(self, digits: str) -> None:
         with self._working("setup", "open"):
             self._nonces.add_dice(digits)
 
-    def test_print(self, *, restart: bool = False) -> None:
+    def test_print(self) -> None:
         """Does the test print's next step."""
         with self._working("setup", "open"):
             self._require_ready()
-            if restart:
-                self._trial.restart()
             self._printing = self.testing = True
             self._record_trial(self._trial.advance(self._print_test_mark))
+
+    def restart_test_print(self) -> None:
+        with self._working("setup", "open"):
+            self._trial.restart()
 
     def judge_test_print(self, before: Sequence[Frame], after: Sequence[Frame]) -> None:
         with self._working("setup", "open"):
@@ -155,8 +150,8 @@ class ImprinterStation:
     def close_polls(self) -> None:
         """Works with a broken device too, and may be repeated."""
         with self._working("open", "closed"):
-            if self.ledger.unsettled:
-                raise Refused("in_doubt", "A card is in doubt.", _LOOK)
+            self._record_finished()
+            self._require_settled()
             self.ledger.store(replace(self.ledger.entries, phase="closed"))
             self._finish_closing()
 
@@ -176,7 +171,7 @@ class ImprinterStation:
             container=entries.container or self._container,
             counts=Counts(len(entries.ids) - entries.in_doubt, entries.in_doubt, len(entries.spoiled)),
             attention=attention,
-            unsettled=attention is not None and self.ledger.unsettled is not None,
+            unsettled=attention is not None and self._in_doubt(),
             dice=self._nonces.has_dice,
             test_print=TrialStatus(passed, trial.under_way, trial.step, trial.instruction, trial.problems),
             export_sha256=self._export_hash,
@@ -232,9 +227,15 @@ class ImprinterStation:
             remedy = "Change [imprinter.placement] in the configuration, and start the station again."
             raise Refused("unsafe_placement", " ".join(problems), remedy)
 
+    def _in_doubt(self) -> bool:
+        return self.ledger.unsettled is not None and self._finished is None
+
     def _require_settled(self) -> None:
-        if self.ledger.unsettled:
-            raise Refused("in_doubt", "The station does not know whether the latest card was printed.", _LOOK)
+        if self._in_doubt():
+            remedy = "Look at that card, and tell the station what is on it."
+            raise Refused(
+                "in_doubt", "The station does not know whether the latest card was printed.", remedy
+            )
 
     def _require_tested(self) -> None:
         if self.ledger.entries.tested != self.equipment.digest:
@@ -246,8 +247,7 @@ class ImprinterStation:
             raise Refused("spoiled", "This card's mark is spoiled.", remedy)
         if votes != slot.votes:
             raise Refused("key_reused", "That key came with other votes.", "Use a new key for each card.")
-        finished = self._finished
-        return finished if finished is not None and finished.id == slot.id else Imprint(slot.id, [])
+        return self._finished or Imprint(slot.id, [])
 
     def _unused_id(self) -> str:
         card_id = self._nonces.draw()
@@ -264,17 +264,18 @@ class ImprinterStation:
         except NothingPrinted:
             self.ledger.erase_slot()
             raise
-        if self.equipment.read_back is not None:
-            self.equipment.read_back(slot.id)
         self._finished = Imprint(slot.id, images)
-        self.ledger.store(self.ledger.entries.with_card(slot.id, slot.votes))
+        self._record_finished()
         return self._finished
+
+    def _record_finished(self) -> None:
+        """If only the disk failed, the card is in no doubt, and this is tried again on resuming."""
+        if self._finished is not None and (slot := self.ledger.unsettled) is not None:
+            self.ledger.store(self.ledger.entries.with_card(slot.id, slot.votes))
 
     def _print_test_mark(self) -> None:
         self.equipment.imprinter.await_sheet()
         self.equipment.imprinter.imprint(TEST_ID)
-        if self.equipment.read_back is not None:
-            self.equipment.read_back(TEST_ID)
 
     def _record_trial(self, passed: bool | None) -> None:
         if passed is not None:

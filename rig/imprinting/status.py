@@ -16,7 +16,7 @@ class Attention:
 
 @dataclass(frozen=True, slots=True)
 class Counts:
-    """The container should hold `imprinted + in_doubt` cards. A spoiled ID belongs to no cast card."""
+    """The container should hold `imprinted + in_doubt` cards. `spoiled` cards were set aside."""
 
     imprinted: int
     in_doubt: int

@@ -14,6 +14,7 @@ from rig.elections.errors import InputError
 
 # 2000-01-01, the date of every file that holds an ID.
 FIXED_TIME = 946_684_800
+START_AFRESH = "Keep the folder as it is, and go on with a new data folder and a new container."
 _MAGIC = b"nonesuch ledger "
 _VERSION = b"1"
 
@@ -75,8 +76,7 @@ class Twins:
         copies = [read_sealed(path) for path in self._paths]
         content = copies[0] if copies[0] is not None else copies[1]
         if content is None and second.exists():
-            mend = "Keep the folder as it is, and go on with a new data folder and a new container."
-            raise InputError("is damaged, and so is its copy.", file=first, mend=mend)
+            raise InputError("is damaged, and so is its copy.", file=first, mend=START_AFRESH)
         for path, copy in zip(self._paths, copies, strict=True):
             if content is not None and copy != content:
                 write_sealed(path, content)

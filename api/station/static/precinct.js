@@ -126,7 +126,7 @@ byId("close").onclick = () => byId("confirm").showModal();
 byId("really-close").onclick = () => act("/v1/polls/close");
 byId("download").onclick = () => download("/v1/export.zip", "export.zip");
 byId("test").onclick = () => act("/v1/test-print");
-byId("test-again").onclick = () => act("/v1/test-print", { restart: true });
+byId("test-again").onclick = () => act("/v1/test-print/restart");
 for (const button of document.querySelectorAll("[data-seen]")) button.onclick = () => settle(button.dataset.seen);
 onSubmit("printed", () => settle("printed", byId("last-digits").value));
 onSubmit("scans", (form) => act("/v1/test-print/scans", new FormData(form), () => form.reset()));

@@ -1,0 +1,1 @@
+"""Sets a machine up as a station, and finds what is wrong with one."""

@@ -1,0 +1,125 @@
+"""What is right and wrong with this machine, and with a station's configuration."""
+
+import ctypes.util
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from api.doctor.devices import SCANNERS, Device
+from api.doctor.setup import RULES
+
+if TYPE_CHECKING:
+    from api.station.config import StationConfig
+    from api.station.imprinter_config import ImprinterConfig
+
+_INSTALL = "Run `sudo nonesuch doctor --install`, and the commands that it prints."
+_JOIN = "Stations run as the user nonesuch. To run one yourself, join that group and log in again."
+# These never overwrite a block, so every earlier ledger stays on the disk for a while.
+_COPYING_FILESYSTEMS = ("btrfs", "zfs", "bcachefs", "f2fs", "nilfs2")
+_IN_MEMORY = ("tmpfs", "ramfs")
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """Only a "problem" stops a station from working."""
+
+    level: Literal["ok", "note", "problem"]
+    subject: str
+    text: str
+
+
+def check_packages() -> Iterator[Finding]:
+    for package, present, use in (
+        ("sane-utils", shutil.which("scanimage"), "drives scanners"),
+        ("libzbar0", ctypes.util.find_library("zbar"), "reads some damaged codes"),
+        ("tesseract-ocr", shutil.which("tesseract"), "reads some damaged or unusual text"),
+    ):
+        if present:
+            yield Finding("ok", package, f"Installed. It {use}.")
+        else:
+            yield Finding("note", package, f"Missing. It {use}: sudo apt-get install {package}")
+
+
+def check_devices(devices: Sequence[Device], root: Path) -> Iterator[Finding]:
+    if any((root / top / "udev/rules.d" / RULES).exists() for top in ("etc", "usr/lib", "run")):
+        yield Finding("ok", "udev rules", "Installed.")
+    else:
+        yield Finding("note", "udev rules", f"Not installed, so devices have no stable names. {_INSTALL}")
+    if not devices:
+        yield Finding("note", "devices", "Found no printer cable, feeder, camera or scanner on USB.")
+    for device in devices:
+        if device.path is None:
+            yield Finding("problem", device.name, "It has no serial port. brltty may have taken it.")
+        else:
+            yield _check_access(device.name, device.path)
+
+
+def check_config(config: "StationConfig", devices: Sequence[Device], root: Path) -> Iterator[Finding]:
+    existing = next(
+        path for path in (config.data, *config.data.absolute().parents) if os.access(path, os.F_OK)
+    )
+    if existing.is_dir() and os.access(existing, os.W_OK):
+        yield Finding("ok", "data", f"{config.data} can be written.")
+    else:
+        yield Finding("problem", "data", f"This user cannot write to {config.data}.")
+    table = config.model_dump()[config.role]
+    for name in ("printer", "grbl", "camera", "back_camera"):
+        if settings := table.get(name):
+            yield _check_access(name, Path(settings.get("port") or settings["device"]))
+    if scanner := table.get("scanner"):
+        yield _check_scanner(scanner["device"], devices)
+    if config.imprinter is not None:
+        yield from _check_paper(config.imprinter)
+        yield from _check_privacy(existing, root)
+
+
+def _check_access(subject: str, path: Path) -> Finding:
+    if not path.exists():
+        return Finding("problem", subject, f"There is no {path}. Check its cable and power, and the name.")
+    if not os.access(path, os.R_OK | os.W_OK):
+        return Finding("problem", subject, f"This user may not open {path}. {_JOIN}")
+    return Finding("ok", subject, str(path))
+
+
+def _check_scanner(name: str, devices: Sequence[Device]) -> Finding:
+    if shutil.which("scanimage") is None:
+        return Finding("problem", "scanner", "It needs scanimage: sudo apt-get install sane-utils")
+    if any(device.kind in SCANNERS and name.startswith(device.kind) for device in devices):
+        return Finding("ok", "scanner", name)
+    return Finding("note", "scanner", f"No {name} scanner of a known model is on USB. Check its cable.")
+
+
+def _check_paper(settings: "ImprinterConfig") -> Iterator[Finding]:
+    from drivers.escpos_commands import PROFILES
+
+    if problems := settings.survey().problems:
+        yield Finding("problem", "placement", " ".join(problems))
+    else:
+        yield Finding(
+            "ok", "placement", "Ink cannot reach a vote target or timing mark, as they are described."
+        )
+    if settings.printer is not None:
+        width, height = PROFILES[settings.printer.model].largest_sheet_mm
+        if settings.card.width_mm > width or settings.card.height_mm > height:
+            yield Finding("note", "printer", f"This model may take no sheet over {width} by {height} mm.")
+
+
+def _check_privacy(data: Path, root: Path) -> Iterator[Finding]:
+    mounts = [line.split() for line in _lines(root / "proc/self/mounts")]
+    above = [mount for mount in reversed(mounts) if data.resolve().is_relative_to(mount[1])]
+    kind = max(above, key=lambda mount: len(mount[1]))[2] if above else ""
+    if kind in _COPYING_FILESYSTEMS:
+        yield Finding("note", "data", f"{kind} keeps earlier ledgers, which show cast order. Use ext4.")
+    if kind in _IN_MEMORY:
+        yield Finding("problem", "data", f"It is on {kind}, so a power cut would lose the ledger.")
+    if _lines(root / "proc/swaps")[1:]:
+        yield Finding(
+            "note", "swap", "It is on, and could keep cards in cast order. The service unit avoids it."
+        )
+
+
+def _lines(path: Path) -> list[str]:
+    return path.read_text(errors="replace").splitlines() if path.exists() else []

@@ -1,0 +1,1 @@
+"""Copies a tabulator's files without what shows cast order, and says what still does."""
