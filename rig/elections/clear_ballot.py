@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from rig.elections.columns import MAX_RANK, Details, Export, by_name, counted, distinct, order_warning
+from rig.elections.columns import MAX_RANK, Details, Export, counted
 from rig.elections.detect import is_clear_ballot_header, is_clear_ballot_lookup
-from rig.elections.grid import Grid, GridContest
+from rig.elections.grid import Grid, GridContest, Target
 from rig.elections.model import Cvrs
 from rig.elections.names import tidy
 from rig.elections.sources import Source
-from rig.elections.tables import Row, Table, clean, refuse_total, table_of
+from rig.elections.tables import AS_EXPORTED, Row, Table, clean, heading, refuse_total, table_of
 
 _BARE = re.compile(r"Choice_(\d+)_\d+", re.I)
 # Names may hold colons, so the rule in the middle is the landmark.
@@ -29,7 +29,6 @@ _HEADINGS = (
     "rownumber",
     "ballotstyleid",
 )
-_AS_EXPORTED = "Use the export as it came from the voting system."
 
 
 def _lookup(companions: Sequence[Source], *headings: str) -> dict[str, list[str]]:
@@ -47,35 +46,27 @@ def _lookup(companions: Sequence[Source], *headings: str) -> dict[str, list[str]
     return found
 
 
-def _contests(table: Table, first: int, companions: Sequence[Source]) -> dict[str, GridContest]:
+def _contests(table: Table, first: int, companions: Sequence[Source]) -> list[GridContest]:
     choices = _lookup(companions, "choiceid", "contestid", "choicename")
     titles = _lookup(companions, "contestid", "contestname")
     contests: dict[str, GridContest] = {}
-    choice_ids: dict[int, str] = {}
     last = max(at for at, cell in enumerate(table.header) if cell)
     for at, cell in enumerate(map(tidy, table.header[first : last + 1]), first):
         if (named := _NAMED.fullmatch(cell)) and int(named["rank"] or 1) in range(1, MAX_RANK + 1):
-            title, name, choice_ids[at] = named["contest"].strip(), named["name"].strip(), named["id"]
-            contest = contests.setdefault(
-                f"{title}, vote for {named['allowed']}", GridContest(title, int(named["allowed"]))
-            )
-            contest.targets.append((at, name, int(named["rank"] or 0)))
+            title, allowed = named["contest"].strip(), int(named["allowed"])
+            contest = contests.setdefault(f"{title}:{allowed}", GridContest(title, allowed))
+            contest.targets.append(Target(at, named["id"], named["name"].strip(), int(named["rank"] or 0)))
         elif (bare := _BARE.fullmatch(cell)) and bare[1] in choices and choices[bare[1]][0] in titles:
-            (key, name), choice_ids[at] = choices[bare[1]], bare[1]
-            contests.setdefault(key, GridContest(titles[key][0], None)).targets.append((at, name, 0))
+            key, name = choices[bare[1]]
+            contest = contests.setdefault(key, GridContest(titles[key][0], None, key))
+            contest.targets.append(Target(at, bare[1], name))
         elif bare:
             problem = f'"{cell}" has no name in the choices and contests tables.'
-            raise table.fail(
-                table.number, problem, "Name those two CSV files too, or the folder that has them."
-            )
+            raise table.fail(table.number, problem, "Name those two CSV files too, or their folder.")
         else:
             problem = f'column {at + 1} ("{cell}") is not like "Choice_1_2:Mayor:Vote For 1:Name:Party".'
-            raise table.fail(table.number, problem, _AS_EXPORTED)
-    for contest in contests.values():
-        own = {choice_ids[at]: name for at, name, _ in contest.targets}
-        names = dict(zip(own, distinct(list(own.values()), list(own)), strict=True))
-        contest.targets = [(at, names[choice_ids[at]], rank) for at, _, rank in contest.targets]
-    return contests
+            raise table.fail(table.number, problem, AS_EXPORTED)
+    return list(contests.values())
 
 
 def _cards(table: Table, first: int) -> Iterator[Row]:
@@ -89,11 +80,11 @@ def _cards(table: Table, first: int) -> Iterator[Row]:
 
 
 def _read(table: Table, companions: Sequence[Source]) -> Export:
-    first = next((at for at, cell in enumerate(table.header) if _BARE.match(cell)), 0)
+    first = next(at for at, cell in enumerate(table.header) if re.match(r"choice\d", heading(cell)))
     legacy = _BARE.fullmatch(table.header[first])
     contests = _contests(table, first, companions if legacy else ())
     table.header = table.header[:first]
-    grid, seen = Grid(table, first, list(contests.values())), Counter[str]()
+    grid, seen = Grid(table, first, contests), Counter[str]()
     details = Details("tabulator", "batch", "position", "number", "style")
     ids: list[str] = []
     for block in grid.read(_cards(table, first), [table.column(name) for name in _HEADINGS]):
@@ -101,7 +92,7 @@ def _read(table: Table, companions: Sequence[Source]) -> Export:
             ids.append(card_id)
             details.add(scanner, box or card_id.rpartition("+")[0], *rest)
             seen["remade" if remade == "1" else "sound" if status in ("0", "") else "doubtful"] += 1
-    notes = [order_warning("BallotID", "RowNumber", "BoxPosition")]
+    notes = []
     if seen["remade"]:
         notes.append(f"The adjudicated (Remade) votes are used for {counted(seen['remade'], 'card')}.")
     if seen["doubtful"]:
@@ -109,10 +100,12 @@ def _read(table: Table, companions: Sequence[Source]) -> Export:
         notes.append(
             f"Status says unreadable or obstructed, and not remade, for {cards}. The votes are read as given."
         )
-    columns = by_name(list(zip(contests, grid.columns(notes), strict=True)), notes)
+    columns = grid.columns(notes)
     format = "clear-ballot-csv" + ("-legacy" if legacy else "")
     cvrs = Cvrs(format, ids, details.containers(), columns, notes, "BallotID", False, details.columns())
-    return Export(cvrs, table.source.name, names_row=table.number)
+    cvrs.facts["adjudicated"] = seen["remade"]
+    order, place = table.titles("ballotid", "rownumber", "boxposition"), f"row {table.number}"
+    return Export(cvrs, table.source.name, order, contests_place=place, names_place=place)
 
 
 def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:

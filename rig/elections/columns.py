@@ -3,7 +3,7 @@
 import sys
 from array import array
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from rig.elections.errors import InputError
 from rig.elections.model import ABSENT, OVERVOTE, ContestColumn, Cvrs, Marks, Vote, names_in
+from rig.elections.names import is_write_in, natural_key
 from rig.elections.votes import is_overvote
 
 Key = TypeVar("Key", bound=Hashable)
@@ -25,12 +26,14 @@ _BLOCK_CARDS = 4096
 
 @dataclass(slots=True)
 class Export:
-    """One export's cards, with what a message needs to point at a name in it."""
+    """One export's cards, its fields that show scan order, and what a message needs to point at a name."""
 
     cvrs: Cvrs
     file: str
+    order_fields: Sequence[str] = ()
     rows: Sequence[int] = ()
-    names_row: int | None = None
+    contests_place: str = ""
+    names_place: str = ""
 
 
 class Memo(dict[Key, Value]):
@@ -113,7 +116,9 @@ def column_of(
     numbers = [ABSENT if vote is None else seen.setdefault(vote, len(seen)) for vote in votes]
     if numbers != list(range(len(numbers))):
         index[:] = np.array([*numbers, ABSENT], np.int32)[index]
-    names = dict.fromkeys([*candidates, *(name for vote in seen for name in names_in(vote))])
+    # The order in which names first get a vote would tell of cast order.
+    voted = sorted({name for vote in seen for name in names_in(vote)}, key=natural_key)
+    names = dict.fromkeys([*candidates, *voted])
     return ContestColumn(name, list(seen), index, list(names), votes_allowed, ranked)
 
 
@@ -142,18 +147,19 @@ def by_name(columns: Sequence[tuple[object, ContestColumn]], notes: list[str]) -
             column.name = f"{name} ({key})"
         others = ", ".join(f'"{column.name}"' for _, column in namesakes[1:])
         notes.append(
-            f'{uses[name]} contests are called "{name}". The one on most cards keeps the name; the rest are {others}.'
+            f'{uses[name]} contests are called "{name}". The one on most cards keeps the name.'
+            f" The rest go by {others}."
         )
     return {column.name: column for _, column in columns}
 
 
-def distinct(names: Sequence[str], keys: Sequence[object]) -> list[str]:
+def distinct(names: Mapping[Key, str], contest: str, notes: list[str]) -> dict[Key, str]:
     """Two candidates with one name stay two. Write-in lines may share theirs."""
-    uses = Counter(names)
-    return [
-        f"{name} ({key})" if uses[name] > 1 and "write" not in name.lower() else name
-        for name, key in zip(names, keys, strict=True)
-    ]
+    uses = Counter(name for name in names.values() if not is_write_in(name))
+    labels = {key: f"{name} ({key})" if uses[name] > 1 else name for key, name in names.items()}
+    if renamed := ", ".join(f'"{label}"' for key, label in labels.items() if label != names[key]):
+        notes.append(f'"{contest}" lists one name more than once. They are kept apart, as {renamed}.')
+    return labels
 
 
 def container_of(tabulator: str, batch: str) -> str:
@@ -171,6 +177,9 @@ class Details:
         for column, value in zip(self._columns.values(), values, strict=True):
             column.append(sys.intern(value))
 
+    def rename(self, name: str, new: Mapping[str, str]) -> None:
+        self._columns[name] = [new.get(value, value) for value in self._columns[name]]
+
     def columns(self) -> dict[str, list[str]]:
         return {name: column for name, column in self._columns.items() if any(column)}
 
@@ -180,10 +189,3 @@ class Details:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 else "es" if noun.endswith("ch") else "s")
-
-
-def order_warning(*fields: str) -> str:
-    return (
-        f"Scan order shows in {', '.join(fields)}. Where voters feed the scanner, that is cast order:"
-        " do not publish the export as it is."
-    )

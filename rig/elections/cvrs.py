@@ -2,16 +2,20 @@
 
 import importlib
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from rig.elections import privacy
 from rig.elections.columns import Export, counted
 from rig.elections.detect import COMPANION, kind_of
 from rig.elections.errors import InputError
+from rig.elections.manifest import manifest_table
 from rig.elections.merge import merge
 from rig.elections.model import REDACTED, Cvrs
 from rig.elections.sources import Source, sources_in
+from rig.elections.spellings import refuse_two_spellings, unmatched_names
 
 Progress = Callable[[int, int], None]
 
@@ -21,6 +25,8 @@ _FORMATS = (
 )
 # Without these neighbours an export has no names, so they are looked for even if the user named one file.
 _NEIGHBOURS = {"dominion_json": r".*manifest\.json", "clear_ballot": r".*(choices|contests)\.csv"}
+# Skipping a damaged file with such a name would lose its cards.
+_PART_OF_EXPORT = re.compile(r"(?i)CVR_?Export[^/]*\.(json|csv)$|[0-9a-f]{12}\.xml$|\.(jsonl|raire)$")
 
 
 def read_cvrs(
@@ -28,53 +34,54 @@ def read_cvrs(
 ) -> Cvrs:
     """`progress` gets bytes read and bytes in all. `same` maps a spelling of a name to the one to use."""
     with ExitStack() as stack:
-        kinds = _sort(stack.enter_context(sources_in(paths)))
-        strays = kinds.pop(None, [])
-        groups: dict[tuple[str, str], list[Source]] = {}
-        for kind, sources in kinds.items():
-            if kind and not kind.endswith(COMPANION):
-                for source in sources:
-                    groups.setdefault((kind, source.folder), []).append(source)
-            elif kind and kind.removesuffix(COMPANION) not in kinds:
-                strays += sources
-        _refuse_strays(paths, strays, bool(groups))
+        kinds = _by_kind(stack.enter_context(sources_in(paths)))
+        main = {kind: sources for kind, sources in kinds.items() if kind and not kind.endswith(COMPANION)}
+        strays = [
+            (source, kind)
+            for kind, sources in kinds.items()
+            for source in sources
+            if kind.removesuffix(COMPANION) not in main
+        ]
+        _refuse_strays(paths, strays, bool(main))
         if progress:
-            _watch([source for sources in groups.values() for source in sources], progress)
+            _watch([source for sources in main.values() for source in sources], progress)
         exports = [
             export
-            for (kind, _), sources in groups.items()
-            for export in _read(
-                kind, sources, _companions(kind, sources, kinds.get(kind + COMPANION, []), stack)
-            )
+            for kind, sources in main.items()
+            for export in _read(kind, sources, kinds.get(kind + COMPANION, []), stack)
         ]
     for export in exports:
         if not len(export.cvrs):
             raise InputError("holds no cards.", file=export.file, mend="Export it again, without a filter.")
     cvrs = merge(exports, same or {})
-    cvrs.notes += _notes(cvrs, strays)
+    refuse_two_spellings(exports, cvrs, same or {})
+    if len(exports) > 1:
+        cvrs.notes += unmatched_names(exports, cvrs, same or {})
+    cvrs.notes += _notes(cvrs, exports, [source.name for source, _ in strays])
     return cvrs
 
 
-def _sort(sources: list[Source]) -> dict[str | None, list[Source]]:
-    kinds: dict[str | None, list[Source]] = {}
+def _by_kind(sources: list[Source]) -> dict[str, list[Source]]:
+    kinds = defaultdict(list)
     for source in sources:
-        kinds.setdefault(kind_of(source), []).append(source)
+        kinds[kind_of(source)].append(source)
     return kinds
 
 
-def _refuse_strays(paths: Sequence[Path], strays: list[Source], any_export: bool) -> None:
-    for source in strays:
-        if kind_of(source) and (source.path or not any_export):
+def _refuse_strays(paths: Sequence[Path], strays: list[tuple[Source, str]], any_export: bool) -> None:
+    for source, kind in strays:
+        if kind and (source.path or not any_export):
             problem = "is a companion file, with no votes in it."
             raise InputError(problem, file=source.name, mend="Name it together with the CVR export.")
-        # Skipping one damaged part of an export would lose its cards.
-        if source.path or re.search(r"CvrExport[^/]*\.json$|[0-9a-f]{12}\.xml$", source.name):
-            problem = (
-                "is empty." if not source.size else "is not a CVR export in a format that Nonesuch knows."
-            )
-            raise InputError(problem, file=source.name, mend=_FORMATS)
+        if not source.path and not _PART_OF_EXPORT.search(source.name):
+            continue
+        if manifest_table(source):
+            mend = "Give it as the manifest, or to `nonesuch manifest`."
+            raise InputError("is a ballot manifest, with no votes in it.", file=source.name, mend=mend)
+        problem = "is not a CVR export in a format that Nonesuch knows." if source.size else "is empty."
+        raise InputError(problem, file=source.name, mend=_FORMATS)
     for path in paths:
-        if not any_export:
+        if not any_export or (path.is_dir() and not any(path.iterdir())):
             raise InputError("holds no CVR export.", file=path, mend=_FORMATS)
 
 
@@ -90,51 +97,65 @@ def _watch(sources: list[Source], progress: Progress) -> None:
         source.on_read = advance
 
 
-def _companions(kind: str, sources: list[Source], given: list[Source], stack: ExitStack) -> list[Source]:
+def _companions(kind: str, first: Source, given: list[Source], stack: ExitStack) -> list[Source]:
     """Those in the export's own folder come first, since another county's would use the same numbers."""
-    beside = [source for source in given if source.folder == sources[0].folder]
-    if kind in _NEIGHBOURS and (named := sources[0].path) and named.is_file() and (beside or not given):
-        files = [file for file in named.parent.iterdir() if re.fullmatch(_NEIGHBOURS[kind], file.name, re.I)]
-        files = [file for file in sorted(files) if str(file) not in {source.name for source in beside}]
-        beside += _sort(stack.enter_context(sources_in(files))).get(kind + COMPANION, [])
+    beside = [source for source in given if source.folder == first.folder]
+    if kind in _NEIGHBOURS and first.path and first.path.is_file() and (beside or not given):
+        named = {source.name for source in beside}
+        files = [
+            file
+            for file in sorted(first.path.parent.iterdir())
+            if re.fullmatch(_NEIGHBOURS[kind], file.name, re.I) and str(file) not in named
+        ]
+        beside += _by_kind(stack.enter_context(sources_in(files)))[kind + COMPANION]
     return beside or given
 
 
-def _read(kind: str, sources: list[Source], companions: list[Source]) -> Iterator[Export]:
-    if kind != "native":
-        yield from importlib.import_module(f"rig.elections.{kind}").read(sources, companions)
-        return
-    from rig.elections.native import read_native
-
-    for source in sources:
-        with source.open() as stream:
-            yield Export(read_native(stream, source.name), source.name)
-
-
-def ids_are_serial(ids: Sequence[str]) -> bool:
-    """Whether most IDs in a sample are followed by another that is one or two higher."""
-    sample = ids[:: max(1, len(ids) // 100)]
-    following: dict[str, str] = {}
-    for card_id in sample:
-        if found := re.fullmatch(r"(.*?)([0-9]{1,18})", card_id[:200]):
-            for step in (1, 2):
-                following[f"{found[1]}{int(found[2]) + step:0{len(found[2])}d}"] = card_id
-    followed = {following[card_id] for card_id in set(following).intersection(ids)}
-    return 2 * len(followed) >= len(sample)
+def _read(kind: str, sources: list[Source], companions: list[Source], stack: ExitStack) -> Iterator[Export]:
+    """Each format's module has `read(sources, companions)`, and is imported only when it is needed."""
+    reader = importlib.import_module(f"rig.elections.{kind}")
+    if kind == "native":
+        for source in sources:
+            with source.open() as stream:
+                yield Export(reader.read_native(stream, source.name), source.name)
+    elif kind == "hart":  # It joins on GUIDs, which hold across folders.
+        yield from reader.read(sources, companions)
+    else:
+        folders = defaultdict(list)
+        for source in sources:
+            folders[source.folder].append(source)
+        for together in folders.values():
+            yield from reader.read(together, _companions(kind, together[0], companions, stack))
 
 
-def _notes(cvrs: Cvrs, strays: list[Source]) -> Iterator[str]:
+def _notes(cvrs: Cvrs, exports: list[Export], strays: list[str]) -> Iterator[str]:
+    known = set(cvrs.ids)
     if not cvrs.imprinted:
+        unprinted = dict.fromkeys(export.cvrs.id_field for export in exports if not export.cvrs.imprinted)
+        files = [export.file for export in exports if not export.cvrs.imprinted]
         yield (
-            f"The export has no imprinted IDs: it goes by {cvrs.id_field}, which the paper does not show."
-            " A board cannot read such an ID from a card."
+            f"{files[0] if len(files) < len(exports) else 'The export'} has no imprinted IDs: it goes by"
+            f" {', '.join(unprinted)}, which a board cannot read from the paper."
         )
-    if ids_are_serial(cvrs.ids):
-        yield "The IDs are serial numbers, so they reveal scan order, and cast order where voters feed the scanner."
-    for column in cvrs.contests.values():
-        if REDACTED in column.patterns:
-            cards = counted(int(column.counts()[column.patterns.index(REDACTED)]), "card")
-            yield f'"{column.name}" is redacted on {cards}. An audit treats each as a phantom, not a blank vote.'
+    if "" in known:
+        yield f"No ID is given for {counted(cvrs.ids.count(''), 'card')}."
+    if len(known) < len(cvrs) and (
+        repeated := [card_id for card_id, cards in Counter(cvrs.ids).items() if cards > 1 and card_id]
+    ):
+        yield (
+            f'The CVRs repeat {counted(len(repeated), "ID")}, such as "{repeated[0]}". An audit refuses that.'
+            " Look for an export that is named twice, or a batch that was scanned twice."
+        )
+    order_fields = dict.fromkeys(name for export in exports for name in export.order_fields)
+    yield from privacy.warnings(cvrs, known, list(order_fields))
+    redacted = [column for column in cvrs.contests.values() if REDACTED in column.patterns]
+    if redacted:
+        cards = int(redacted[0].counts()[redacted[0].patterns.index(REDACTED)])
+        more = f", as on some in {counted(len(redacted) - 1, 'other contest')}" * (len(redacted) > 1)
+        yield (
+            f'"{redacted[0].name}" is redacted on {counted(cards, "card")}{more}.'
+            " An audit treats each as a phantom, not a blank vote."
+        )
     if strays:
-        names = ", ".join(source.name for source in strays[:5]) + (", ..." if len(strays) > 5 else "")
+        names = ", ".join(strays[:5]) + ", ..." * (len(strays) > 5)
         yield f"{counted(len(strays), 'file')} held no CVRs, and went unread: {names}"

@@ -1,4 +1,4 @@
-"""Tells what a file is from its content. A kind is the name of the module that reads it."""
+"""Tells what a file is from its content. A kind is the name of the module that reads it, or "" for none."""
 
 import io
 import re
@@ -44,7 +44,7 @@ def is_hart_header(headings: list[str]) -> bool:
     return "cvrid" in headings and "uniqueidentifier" in headings
 
 
-def _table_kind(source: Source) -> str | None:
+def _table_kind(source: Source) -> str:
     rows: list[list[str]] = []
     with closing(rows_of(source)) as reader:
         for _, cells in islice(reader, MAX_TITLE_ROWS):
@@ -66,25 +66,28 @@ def _table_kind(source: Source) -> str | None:
     for count, contest in pairwise(rows):
         if len(count) == 1 and count[0].isdecimal() and contest[:1] == ["contest"]:
             return "raire"
-    return None
+    return ""
 
 
-def kind_of(source: Source) -> str | None:
+def kind_of(source: Source) -> str:
     if source.sheet:
         return _table_kind(source)
     head = source.head(_HEAD_BYTES)
     text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip()
     if "\0" in text or head.startswith(b"%PDF"):
-        return None
+        return ""
     if text.startswith("<"):
         undeclared = re.sub(r"\A<\?xml.*?\?>", "", text, flags=re.DOTALL)
-        return _XML_ROOTS.get(check_prolog(io.BytesIO(undeclared.encode()), source.name))
+        return _XML_ROOTS.get(check_prolog(io.BytesIO(undeclared.encode()), source.name), "")
     if re.match(r'\[?\s*\{\s*"', text):
         signs = [(found.start(), kind) for kind, sign in _JSON_SIGNS if (found := re.search(sign, text))]
-        return min(signs)[1] if signs else None
+        return min(signs)[1] if signs else ""
+    # Our own reader can name the line that spoils such a file.
+    if re.search(r'(?im)^\s*\{.*" *votes *"\s*:', text[:4096]):
+        return "native"
     if source.path or source.name.lower().endswith(".csv"):
         return _table_kind(source)
     # A stray file in a folder need not be a table at all. It is listed among the files not read.
     with suppress(InputError):
         return _table_kind(source)
-    return None
+    return ""

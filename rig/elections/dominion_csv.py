@@ -1,199 +1,187 @@
 """Dominion's table: rows for contest, choice and column names, then a row for each card."""
 
-import datetime
 import re
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from rig.elections.columns import (
-    MAX_RANK,
-    Export,
-    Memo,
-    by_name,
-    container_of,
-    counted,
-    distinct,
-    order_warning,
-)
+from rig.elections.columns import MAX_RANK, Export, Memo, container_of, counted
+from rig.elections.dates import date_numbers, was_id
 from rig.elections.detect import is_dominion_header
-from rig.elections.grid import Grid, GridContest
-from rig.elections.model import Cvrs
+from rig.elections.grid import Grid, GridContest, Target
+from rig.elections.model import ContestColumn, Cvrs
 from rig.elections.names import tidy
 from rig.elections.sources import Source
-from rig.elections.tables import Row, Table, clean, refuse_rounded, refuse_total, table_of
+from rig.elections.tables import AS_EXPORTED, Row, Table, clean, refuse_rounded, refuse_total, table_of
 
 _RULE = re.compile(
-    r"(.*?) ?\( ?(?:Vote For ?= ?(\d{1,4})|Number of positions ?= ?(\d{1,4})[,;] ?Number of ranks ?= ?\d+) ?\)",
+    r"(?P<name>.*?) ?\( ?(Vote For ?= ?(?P<votes>\d{1,4})"
+    r"|Number of positions ?= ?(?P<positions>\d{1,4}) ?[,;] ?Number of ranks ?= ?\d+) ?\)",
     re.I,
 )
 _RANK = re.compile(r"(.*?) ?\((\d{1,4})\)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_DATE = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})[-/. ]+(\d{1,2}|[a-z]{3,9})[-/., ]+(\d{1,4})([ T][\d:.]+( ?[ap]m)?)?", re.I
-)
-_DAY_ZERO = datetime.date(1899, 12, 30)
-_AS_EXPORTED = "Use the export as it came from the voting system."
+_ID_COLUMNS = ("imprintedid", "uniquevotingidentifier")
+_DETAILS = {
+    "tabulator": "tabulatornum",
+    "batch": "batchid",
+    "record": "recordid",
+    "number": "cvrnumber",
+    "style": "ballottype",
+}
+_ODDITIES = {
+    "rebuilt": ("ImprintedId", "a spreadsheet made a date of {}, rebuilt from tabulator, batch and record."),
+    "aggregated": ("aggregated row", "{} of redacted votes left out. Their cards are phantoms in an audit."),
+    "unique": ("card", "UniqueVotingIdentifier stands in for an empty ImprintedId on {}."),
+    "not imprinted": ("card", "ImprintedId is empty on {}. Tabulator-batch-record stands in, if given."),
+}
 
 
-def _contests(table: Table) -> tuple[int, int, list[GridContest]]:
-    """The number of the row of choices, the first column of votes, and the contests."""
-    if len(table.above) < 2 or not any(map(_RULE.fullmatch, map(tidy, table.above[-2][1]))):
+def _contests(table: Table) -> list[GridContest]:
+    known = [at for name in (*_ID_COLUMNS, *_DETAILS.values()) if (at := table.column(name)) is not None]
+    start = max(known) + 1
+    if len(table.above) < 2 or not any(table.above[-2][1][start:]) or any(table.above[-2][1][1:start]):
         problem = 'needs two rows above it: contests, such as "Mayor (Vote For=1)", and their choices.'
-        raise table.fail(table.number, problem, _AS_EXPORTED)
-    (contests_row, titles), (choices_row, choices) = table.above[-2:]
-    first = next(at for at, title in enumerate(titles) if _RULE.fullmatch(tidy(title)))
-    last = max(at for row in (titles, choices) for at, cell in enumerate(row) if cell)
-    contests: dict[tuple[str, int], GridContest] = {}
-    run = 0
-    for at in range(first, last + 1):
+        raise table.fail(table.number, problem, AS_EXPORTED)
+    (titles_row, titles), (choices_row, choices) = table.above[-2:]
+    filled = [at for row in (titles, choices) for at, cell in enumerate(row) if cell and at >= start]
+    contests: list[GridContest] = []
+    before = ""
+    for at in range(min(filled), max(filled) + 1):
         title, choice = (tidy(row[at]) if at < len(row) else "" for row in (titles, choices))
-        if not (rule := _RULE.fullmatch(title)):
-            problem = f'column {at + 1} has "{title}" where a contest such as "Mayor (Vote For=1)" belongs.'
-            raise table.fail(contests_row, problem, _AS_EXPORTED)
-        ranked = _RANK.fullmatch(choice) if rule[3] else None
-        if not choice or (rule[3] and not (ranked and 0 < int(ranked[2]) <= MAX_RANK)):
-            raise table.fail(choices_row, f"column {at + 1} lacks its choice or its rank.", _AS_EXPORTED)
-        target = (at, ranked[1], int(ranked[2])) if ranked else (at, choice, 0)
-        contest = contests.get((title, run))
+        if not title:
+            raise table.fail(titles_row, f"column {at + 1} lacks its contest.", AS_EXPORTED)
+        rule = _RULE.fullmatch(title)
         # A title that comes back after another contest is a second contest with the same name.
-        if contest is None:
-            run = at
-            contest = contests[title, run] = GridContest(rule[1], int(rule[2] or rule[3]))
-        contest.targets.append(target)
-    for contest in contests.values():
-        if not contest.targets[0][2]:
-            columns, names, _ = zip(*contest.targets, strict=True)
-            names = tuple(distinct(names, [f"column {at + 1}" for at in columns]))
-            contest.targets = [(at, name, 0) for at, name in zip(columns, names, strict=True)]
-    return choices_row, first, list(contests.values())
+        if title != before:
+            allowed = int(rule["votes"] or rule["positions"]) if rule else 0
+            contests.append(GridContest(rule["name"] if rule else title, allowed or None))
+        if not (target := _target(at, choice, contests[-1], bool(rule and rule["positions"]))):
+            raise table.fail(choices_row, f"column {at + 1} lacks its choice or its rank.", AS_EXPORTED)
+        contests[-1].targets.append(target)
+        before = title
+    return contests
 
 
-def _cards(table: Table, first: int, seen: Counter[str]) -> Iterator[Row]:
-    """Sums of redacted cards are no cards. They stand where a row's first number should."""
-    at = table.column("cvrnumber", "tabulatornum", "batchid") or 0
-    for row in table.rows:
-        cells = row[1]
-        if len(cells) <= at or not cells[at].isdigit():
-            labels = [clean(cell) for cell in cells[:first]]
-            if any("aggregat" in label.lower() for label in labels):
-                seen["aggregated"] += 1
-                seen["first aggregated"] = seen["first aggregated"] or row[0]
-                continue
-            refuse_total(labels, table.source.name, row[0])
-        yield row
-
-
-def _date_parts(text: str) -> list[int] | None:
-    if re.fullmatch(r"[1-9][0-9]{4}", text):
-        day = _DAY_ZERO + datetime.timedelta(int(text))
-        return [day.year, day.month, day.day]
-    if not (found := _DATE.fullmatch(text)):
+def _target(at: int, choice: str, contest: GridContest, ranked: bool) -> Target | None:
+    if not ranked:
+        return Target(at, f"column {at + 1}", choice) if choice else None
+    if not (found := _RANK.fullmatch(choice)) or not 0 < int(found[2]) <= MAX_RANK:
         return None
-    parts = [part if part.isdecimal() else part[:3].lower() for part in found.groups()[:3]]
-    if not all(part.isdecimal() or part in _MONTHS for part in parts):
-        return None
-    return [int(part) if part.isdecimal() else _MONTHS.index(part) + 1 for part in parts]
+    # Each rank lists the candidates again. Two with one name are told apart by their order.
+    name, rank = found[1], int(found[2])
+    earlier = sum((target.name, target.rank) == (name, rank) for target in contest.targets)
+    columns = [target.column for target in contest.targets if (target.name, target.rank) == (name, 1)]
+    return Target(at, f"column {[*columns, at][min(earlier, len(columns))] + 1}", name, rank)
 
 
-def _id(imprinted: str, parts: Sequence[str], table: Table, number: int, seen: Counter[str]) -> str:
-    """For a card whose ImprintedId is something other than tabulator-batch-record."""
-    refuse_rounded(imprinted, table.source.name, number)
-    date = _date_parts(imprinted)
-    hyphenated = re.fullmatch(r"\d+-\d+-\d+", imprinted)
-    long_year = re.fullmatch(r"(19|20)\d\d-\d\d-\d\d|\d\d-\d\d-(19|20)\d\d", imprinted)
-    numbers = [int(part) for part in parts if re.fullmatch(r"[0-9]{1,9}", part)]
-    if date is None or (hyphenated and (not long_year or date == numbers)):
-        return imprinted
-    if sorted(part % 100 if 1900 <= part < 2100 else part for part in date) == sorted(numbers) or sorted(
-        date
-    ) == sorted(numbers):
-        seen["rebuilt"] += 1
-        seen["first rebuilt"] = seen["first rebuilt"] or number
-        return "-".join(parts)
-    if imprinted.isdecimal():
-        return imprinted
-    problem = (
-        f'a spreadsheet turned ImprintedId into a date ("{imprinted}"), and the other columns do not give it.'
-    )
-    raise table.fail(number, problem, _AS_EXPORTED)
+class _Cards:
+    """Tells cards from sums, and gives each card its ID. `first_row` has where each oddity was first seen."""
 
+    def __init__(self, table: Table) -> None:
+        self.table, self.file = table, table.source.name
+        self.seen, self.sums = Counter[str](), Counter[int]()
+        self.first_row: dict[str, int] = {}
 
-def _ids(block: list[list[str]], numbers: Sequence[int], table: Table, seen: Counter[str]) -> list[str]:
-    imprinted, unique, *parts = block[:5]
-    built = list(map("-".join, zip(*parts, strict=True)))
-    if imprinted == built:
-        return imprinted
-    for at, card_id in enumerate(imprinted):
-        own = [part[at] for part in parts]
-        if card_id and card_id != built[at]:
-            built[at] = _id(card_id, own, table, numbers[at], seen)
-        elif not card_id and unique[at]:
-            built[at] = unique[at]
-            seen["unique"] += 1
-        elif not card_id:
-            if not any(column[at] for column in block[:6]):
-                problem = "has votes but no card: no CvrNumber, tabulator, batch or ID."
-                raise table.fail(numbers[at], problem, "If it is a totals row, delete it.")
-            built[at] = built[at] if all(own) and own[2].isdecimal() else ""
-            seen["not imprinted"] += 1
-    return built
+    def _see(self, oddity: str, number: int) -> None:
+        self.seen[oddity] += 1
+        self.first_row.setdefault(oddity, number)
 
+    def rows(self, first: int) -> Iterator[Row]:
+        """Sums of redacted cards are no cards. Their label stands where a row's first number should."""
+        at = self.table.column("cvrnumber", "tabulatornum", "batchid") or 0
+        for row in self.table.rows:
+            cells = row[1]
+            if len(cells) <= at or not cells[at].isdigit():
+                labels = [clean(cell) for cell in cells[:first]]
+                if any("aggregat" in label.lower() for label in labels):
+                    self._see("aggregated", row[0])
+                    votes = enumerate(map(clean, cells[first:]), first)
+                    self.sums.update({column: int(n) for column, n in votes if n.isdecimal() and len(n) < 10})
+                    continue
+                refuse_total(labels, self.file, row[0])
+            yield row
 
-def _notes(table: Table, seen: Counter[str], cards: int) -> Iterator[str]:
-    fields = [
-        table.header[at] for name in ("cvrnumber", "recordid") if (at := table.column(name)) is not None
-    ]
-    yield order_warning(*fields, "the order of rows")
-    if table.column("countinggroup") is not None:
-        yield "CountingGroup says how a card was cast, which can single out a voter in a small precinct."
-    if seen["rebuilt"]:
-        yield (
-            f"{table.source.name}: a spreadsheet turned {counted(seen['rebuilt'], 'ImprintedId')} into dates (first in"
-            f" row {seen['first rebuilt']}). They are rebuilt from TabulatorNum, BatchId and RecordId."
+    def ids(self, block: list[list[str]], numbers: Sequence[int]) -> list[str]:
+        imprinted, unique, tabulators, batches, records, *_ = block
+        built = list(map("-".join, zip(tabulators, batches, records, strict=True)))
+        if imprinted == built:
+            return imprinted
+        for at, card_id in enumerate(imprinted):
+            parts = tabulators[at], batches[at], records[at]
+            if card_id and card_id != built[at]:
+                built[at] = self._repaired(card_id, parts, numbers[at])
+            elif not card_id and unique[at]:
+                built[at] = unique[at]
+                self._see("unique", numbers[at])
+            elif not card_id:
+                if not any(column[at] for column in block[:-1]):
+                    problem = "has votes but no card: no CvrNumber, tabulator, batch or ID."
+                    raise self.table.fail(numbers[at], problem, "If it is a totals row, delete it.")
+                built[at] = built[at] if all(parts) and records[at].isdecimal() else ""
+                self._see("not imprinted", numbers[at])
+        return built
+
+    def _repaired(self, imprinted: str, parts: Sequence[str], number: int) -> str:
+        """For an ImprintedId that is something other than tabulator-batch-record."""
+        refuse_rounded(imprinted, self.file, number)
+        if (date := date_numbers(imprinted)) is None:
+            return imprinted
+        if was_id(date, parts):
+            self._see("rebuilt", number)
+            return "-".join(parts)
+        if imprinted.isdecimal():
+            return imprinted
+        problem = (
+            f'a spreadsheet turned ImprintedId into a date ("{imprinted}"), and no other columns give it.'
         )
-    if seen["aggregated"]:
-        yield (
-            f"{table.source.name}: {counted(seen['aggregated'], 'aggregated row')} of redacted votes left out (first in"
-            f" row {seen['first aggregated']}). An audit treats the cards behind them as phantoms."
-        )
-    if seen["unique"]:
-        yield f"UniqueVotingIdentifier stands in for an empty ImprintedId on {counted(seen['unique'], 'card')}."
-    if 0 < seen["not imprinted"] < cards:
-        yield f"ImprintedId is empty on {counted(seen['not imprinted'], 'card')}. Tabulator-batch-record stands in."
+        raise self.table.fail(number, problem, AS_EXPORTED)
+
+    def notes(self, cards: int) -> Iterator[str]:
+        for oddity, (noun, note) in _ODDITIES.items():
+            if self.seen[oddity] and (oddity != "not imprinted" or self.seen[oddity] < cards):
+                place = f"{self.file}, from row {self.first_row[oddity]}"
+                yield f"{place}: {note.format(counted(self.seen[oddity], noun))}"
+        if self.table.column("countinggroup") is not None:
+            yield "CountingGroup says how a card was cast, which can single out a voter in a small precinct."
+
+
+def _add_sums(contests: list[GridContest], columns: dict[str, ContestColumn], sums: Counter[int]) -> None:
+    for contest in contests:
+        if (column := columns.get(contest.name)) and not column.ranked:
+            for target in contest.targets:
+                if target.column in sums and target.name in column.candidates:
+                    column.aggregated[target.name] = (
+                        column.aggregated.get(target.name, 0) + sums[target.column]
+                    )
 
 
 def _read(table: Table) -> Export:
-    names_row, first, contests = _contests(table)
+    contests = _contests(table)
+    first = contests[0].targets[0].column
     table.header = table.header[:first]
-    headings = (
-        "imprintedid",
-        "uniquevotingidentifier",
-        "tabulatornum",
-        "batchid",
-        "recordid",
-        "cvrnumber",
-        "ballottype",
-    )
-    grid, seen = Grid(table, first, contests), Counter[str]()
+    grid, cards = Grid(table, first, contests), _Cards(table)
     ids: list[str] = []
     containers: list[str] = []
-    details: dict[str, list[str]] = {name: [] for name in ("tabulator", "batch", "record", "number", "style")}
+    details: dict[str, list[str]] = {name: [] for name in _DETAILS}
     joined: Memo[tuple[str, str], str] = Memo(lambda pair: container_of(*pair))
-    for block in grid.read(_cards(table, first, seen), [table.column(name) for name in headings]):
-        ids += _ids(block, grid.rows[len(ids) :], table, seen)
+    for block in grid.read(
+        cards.rows(first), [table.column(name) for name in (*_ID_COLUMNS, *_DETAILS.values())]
+    ):
+        ids += cards.ids(block, grid.rows[len(ids) :])
         containers += map(joined.__getitem__, zip(block[2], block[3], strict=True))
         for name, column in zip(details, block[2:], strict=True):
             details[name] += column if name == "number" else map(sys.intern, column)
-    notes = list(_notes(table, seen, len(ids)))
-    keys = [f"column {contest.targets[0][0] + 1}" for contest in contests]
-    columns = by_name(list(zip(keys, grid.columns(notes), strict=True)), notes)
-    imprinted = seen["not imprinted"] < len(ids)
-    id_field = "ImprintedId" if imprinted else "TabulatorNum-BatchId-RecordId"
-    format = "dominion-xlsx" if table.source.sheet else "dominion-csv"
-    details = {name: column for name, column in details.items() if any(column)}
-    cvrs = Cvrs(format, ids, containers, columns, notes, id_field, imprinted, details)
-    return Export(cvrs, table.source.name, names_row=names_row)
+    notes = list(cards.notes(len(ids)))
+    columns = grid.columns(notes)
+    _add_sums(contests, columns, cards.sums)
+    imprinted = cards.seen["not imprinted"] < len(ids)
+    cvrs = Cvrs("dominion-xlsx" if table.source.sheet else "dominion-csv", ids, containers, columns, notes)
+    cvrs.id_field, cvrs.imprinted = "ImprintedId" if imprinted else "TabulatorNum-BatchId-RecordId", imprinted
+    cvrs.details = {name: column for name, column in details.items() if any(column)}
+    cvrs.facts["aggregate_rows"] = cards.seen["aggregated"]
+    titles_place, choices_place = (f"row {number}" for number, _ in table.above[-2:])
+    order = [*table.titles("cvrnumber", "recordid"), "the order of rows"]
+    return Export(cvrs, table.source.name, order, contests_place=titles_place, names_place=choices_place)
 
 
 def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:

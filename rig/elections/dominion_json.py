@@ -19,7 +19,6 @@ from rig.elections.columns import (
     column_of,
     counted,
     distinct,
-    order_warning,
     overvoted,
     ranking_of,
 )
@@ -93,6 +92,9 @@ def _manifest(companions: Sequence[Source], name: str, holds: bytes = b"") -> li
     document = JsonDocument(found[0], "List")
     entries = list(document.items(_Entry))
     document.rest(dict)
+    for key, uses in Counter(entry.Id for entry in entries).items():
+        if holds and uses > 1:
+            raise InputError(f"gives Id {key} to {uses} entries.", file=found[0].name, mend=_SAME_EXPORT)
     if len({source.folder for source in found}) > 1:
         mend = "Keep each export in a folder or zip of its own, with its manifests."
         raise InputError(
@@ -122,7 +124,7 @@ def _vote(raw: _Contest, contest: _Entry, names: dict[int, str]) -> Vote | None:
         return None
     if isinstance(raw.Marks, str):
         return REDACTED
-    clear = [(mark.Rank, names[mark.CandidateId]) for mark in raw.Marks if not mark.IsAmbiguous]
+    clear = [(mark.Rank or 1, names[mark.CandidateId]) for mark in raw.Marks if not mark.IsAmbiguous]
     if contest.NumOfRanks:
         return ranking_of(clear)
     votes = tuple(names[mark.CandidateId] for mark in raw.Marks if mark.IsVote)
@@ -141,16 +143,14 @@ def _columns(
 ) -> dict[str, ContestColumn]:
     found = {key: (raws, index) for key, raws, index in cards.contests()}
     for key in found.keys() - {contest.Id for contest in contests}:
-        problem, place = (
-            f"has contest {key}, which the ContestManifest lacks.",
-            cards.first_card(found[key][1], 0),
-        )
-        raise InputError(problem, file=file, place=place, mend=_SAME_EXPORT)
-    columns, invalid = [], 0
+        problem = f"has contest {key}, which the ContestManifest lacks."
+        raise InputError(problem, file=file, place=cards.first_card(found[key][1], 0), mend=_SAME_EXPORT)
+    columns = []
     for contest in contests:
-        raws, index = found.pop(contest.Id, None) or ([], np.full(len(cards.ids), ABSENT, np.int32))
+        raws, index = found.get(contest.Id) or ([], np.full(len(cards.ids), ABSENT, np.int32))
         own = {entry.Id: tidy(entry.Description) for entry in candidates if entry.ContestId == contest.Id}
-        names = dict(zip(own, distinct(list(own.values()), list(own)), strict=True))
+        name = tidy(contest.Description)
+        names = distinct(own, name, notes)
         votes: list[Vote | None] = []
         try:
             votes.extend(_vote(raw, contest, names) for raw in raws)
@@ -158,19 +158,21 @@ def _columns(
             problem = f'has candidate {error} in "{contest.Description}", which the CandidateManifest lacks.'
             place = cards.first_card(index, len(votes))
             raise InputError(problem, file=file, place=place, mend=_SAME_EXPORT) from None
-        invalid += int(np.isin(index, [at for at, vote in enumerate(votes) if vote is None]).sum())
-        name, ranked = tidy(contest.Description), contest.NumOfRanks > 0
-        columns.append((contest.Id, column_of(name, votes, index, names.values(), contest.VoteFor, ranked)))
-    if invalid:
+        invalid = int(np.isin(index, [at for at, vote in enumerate(votes) if vote is None]).sum())
+        column = column_of(
+            name, votes, index, names.values(), contest.VoteFor or None, contest.NumOfRanks > 0
+        )
+        column.invalid = invalid
+        columns.append((contest.Id, column))
+    if invalid := sum(column.invalid for _, column in columns):
         notes.append(
-            f"{counted(invalid, 'contest')} on cards, marked Invalid Contest, are read as not on the card."
+            f"A contest marked Invalid Contest is read as not on its card: {counted(invalid, 'time')}."
         )
     return by_name(columns, notes)
 
 
 def _notes(seen: Counter[str], tabulators: set[str], models: list[_Entry]) -> Iterator[str]:
     yield "IDs are tabulator-batch-record. The export does not say whether they are imprinted on the cards."
-    yield order_warning("RecordId", "ImageMask", "the order of records")
     if weak := [
         str(entry.Id)
         for entry in models
@@ -184,7 +186,7 @@ def _notes(seen: Counter[str], tabulators: set[str], models: list[_Entry]) -> It
         ("adjudicated", "The adjudicated version is used for {}."),
         ("several cards", "Several cards share one ID in {}. Each is read as one card."),
         ("from image", "RecordId is hidden in {}, and was rebuilt from ImageMask, which still shows it."),
-        ("hidden", "RecordId is hidden in {}, which therefore have no ID."),
+        ("hidden", "RecordId is hidden in {}, and nothing else gives it."),
     ):
         if seen[what]:
             yield note.format(counted(seen[what], "record"))
@@ -203,17 +205,15 @@ def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Ex
     for source in sources:
         document = JsonDocument(source, "Sessions")
         for session in document.items(_Session):
-            tabulator, batch, record = (
-                str(session.TabulatorId),
-                str(session.BatchId),
-                _record_id(session, seen),
-            )
+            tabulator, batch = str(session.TabulatorId), str(session.BatchId)
+            record = _record_id(session, seen)
             card_id = f"{tabulator}-{batch}-{record}" if record else ""
             version = _current(session, source.name, card_id)
             cards.add(card_id, sum((card.Contests for card in version.Cards), version.Contests))
             details.add(tabulator, batch, record, styles.get(style := str(version.BallotTypeId), style))
             seen["adjudicated"] += version is session.Modified
             seen["several cards"] += len(version.Cards) > 1
+            seen["card_elements"] += len(version.Cards) or 1
         document.rest(dict)
     models = _manifest(companions, "TabulatorManifest") or []
     notes = list(_notes(seen, set(details.columns().get("tabulator", ())), models))
@@ -222,4 +222,5 @@ def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Ex
     cvrs = Cvrs(
         "dominion-json", cards.ids, details.containers(), columns, notes, id_field, True, details.columns()
     )
-    yield Export(cvrs, file)
+    cvrs.facts = {name: seen[name] for name in ("adjudicated", "card_elements")}
+    yield Export(cvrs, file, ("RecordId", "ImageMask", "the order of records"))

@@ -1,4 +1,4 @@
-"""A first draft of the contests file. The CVRs suggest names and winners; the bounds must come from elsewhere."""
+"""A draft of the contests file. The CVRs suggest names and winners, but never the bounds."""
 
 import json
 import textwrap
@@ -69,7 +69,7 @@ def _cautions(column: ContestColumn, summary: Summary, winners: list[str]) -> It
     if winners and sum(votes for name, votes in summary.tally.items() if is_write_in(name)) > fewest:
         yield "Write-ins have more votes than a winner. Resolve them before the audit."
     if summary.redacted or column.aggregated:
-        yield "Some votes are redacted. They are left out here, and the audit counts them against the winners."
+        yield "Some votes are redacted. The audit counts their cards against the winners."
 
 
 def _draft(column: ContestColumn, rules: RankingRules) -> Draft:

@@ -1,6 +1,7 @@
 """ES&S tables: a column for each vote or rank, holding a name. A second table may give each card's ID."""
 
 import re
+import sys
 from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -19,12 +20,12 @@ from rig.elections.columns import (
     by_name,
     column_of,
     counted,
-    order_warning,
     ranking_of,
 )
 from rig.elections.detect import is_ess_header
-from rig.elections.model import OVERVOTE, REDACTED, WRITE_IN, ContestColumn, Cvrs, Vote
-from rig.elections.names import tidy
+from rig.elections.errors import InputError
+from rig.elections.model import INVALID_WRITE_IN, OVERVOTE, REDACTED, WRITE_IN, ContestColumn, Cvrs, Vote
+from rig.elections.names import tidy, without_id
 from rig.elections.sources import Source
 from rig.elections.tables import Row, Table, clean, heading, refuse_rounded, refuse_total, table_of
 
@@ -46,6 +47,7 @@ _RANK = re.compile(r"\b(?:(?:Choice|Rank) #?(\d{1,4})(?: of \d+)?|(\d{1,4})(?:st
 _UNDERVOTE = "undervote"
 _WORDS = {"undervote": _UNDERVOTE, "overvote": OVERVOTE, "writein": WRITE_IN, "redacted": "*"}
 _BLOCK_CELLS = 1 << 17
+_APART = "Keep each export's files in a folder or zip of its own."
 
 
 def _vote_columns(headings: list[str]) -> list[int]:
@@ -77,7 +79,8 @@ def _contests(table: Table, width: int) -> list[_Contest]:
     headings = [heading(cell) for cell in table.header] + [""] * (width - len(table.header))
     contests: list[_Contest] = []
     for at in _vote_columns(headings):
-        title = tidy(table.header[at]) if headings[at] else ""
+        # A file that went through pandas calls a blank heading "Unnamed: 7".
+        title = "" if re.fullmatch(r"(unnamed\d+)?", headings[at]) else tidy(table.header[at])
         # A vote-for-N contest goes on under N - 1 blank headings.
         if contests and title in ("", contests[-1].name) and contests[-1].columns[-1] == at - 1:
             contests[-1].columns.append(at)
@@ -90,7 +93,7 @@ def _contests(table: Table, width: int) -> list[_Contest]:
     groups: dict[str, list[tuple[_Contest, int]]] = {}
     for contest in contests:
         if found := _RANK.search(contest.name):
-            name = tidy(re.sub(r"\(\d+\)$", "", _RANK.sub(" ", contest.name))).strip(" -:,")
+            name = tidy(without_id(_RANK.sub(" ", contest.name))).strip(" -:,") or "Ranked contest"
             groups.setdefault(name, []).append((contest, int(found[1] or found[2])))
     for name, group in groups.items():
         ranks = [rank for _, rank in group]
@@ -108,6 +111,22 @@ def _contests(table: Table, width: int) -> list[_Contest]:
 def _mark(cell: str) -> str:
     name = tidy(clean(cell))
     return "*" if set(name) == {"*"} else _WORDS.get(heading(name), name)
+
+
+def _one_name_across_ranks(marks: list[list[str]], contest: str, notes: list[str]) -> list[list[str]]:
+    """Each rank is a contest to ES&S, so the number after a candidate's name may differ from rank to rank."""
+    ranks = [set(cells) for cells in zip(*marks, strict=True)]
+    spellings = Counter(map(without_id, set().union(*ranks)))
+    # Two numbers within one rank may be two people.
+    doubled = {name for rank in ranks for name, uses in Counter(map(without_id, rank)).items() if uses > 1}
+    joined = sorted(name for name, uses in spellings.items() if uses > 1 and name not in doubled)
+    if not joined:
+        return marks
+    notes.append(
+        f'In "{contest}", names such as "{joined[0]}" have another number at each rank. It is left off.'
+    )
+    plain = {name: without_id(name) for rank in ranks for name in rank if without_id(name) in joined}
+    return [[plain.get(mark, mark) for mark in cells] for cells in marks]
 
 
 class _Patterns:
@@ -137,22 +156,27 @@ class _Patterns:
         filled = max(
             (at + 1 for cells in marks for at, mark in enumerate(cells) if mark), default=len(contest.columns)
         )
+        if contest.ranks:
+            marks = _one_name_across_ranks(marks, contest.name, notes)
         if patchy := [at for at, cells in enumerate(marks) if any(cells) and not all(cells[:filled])]:
             cards = np.flatnonzero(np.isin(index, patchy))
             notes.append(
-                f'"{contest.name}" has only some of its cells filled on {counted(len(cards), "card")} (first in row'
-                f" {rows[cards[0]]}). The empty cells are read as not marked, but may have been write-in pictures."
+                f'"{contest.name}" has only some of its cells filled on {counted(len(cards), "card")}'
+                f" (first in row {rows[cards[0]]}). The empty cells are read as not marked, but may have been"
+                " pictures of write-ins."
             )
         votes, ranked = [self._vote(cells) for cells in marks], bool(contest.ranks)
         return column_of(contest.name, votes, index, (), 1 if ranked else filled, ranked)
 
 
-def _cells(table: Table, *headings: str) -> list[int | None]:
-    return [table.column(name) for name in headings]
+def _cells(table: Table) -> list[int | None]:
+    return [
+        table.column(name) for name in ("castvoterecord", "tabulatorcvr", "batch", "machine", "ballotstyle")
+    ]
 
 
 def _pick(cells: list[str], columns: list[int | None]) -> list[str]:
-    return ["" if at is None else clean(cells[at]) for at in columns]
+    return ["" if at is None else sys.intern(clean(cells[at])) for at in columns]
 
 
 def _number(table: Table, row: Row, text: str) -> str:
@@ -164,10 +188,10 @@ def _number(table: Table, row: Row, text: str) -> str:
 
 
 def _ballots(companions: Sequence[Source]) -> dict[str, tuple[str, ...]]:
-    """Cast Vote Record to its Tabulator CVR, batch and machine."""
+    """Cast Vote Record to its Tabulator CVR, batch, machine and style."""
     ballots: dict[str, tuple[str, ...]] = {}
     for table in (table_of(source, is_ess_header) for source in companions):
-        columns, count = _cells(table, "castvoterecord", "tabulatorcvr", "batch", "machine"), 0
+        columns, count = _cells(table), 0
         for row in table.rows:
             # The vendor's own last row is a check on the rest.
             if total := re.fullmatch(r"total\W*([0-9][0-9,]{0,11})?", " ".join(row[1]).strip(), re.I):
@@ -180,7 +204,7 @@ def _ballots(companions: Sequence[Source]) -> dict[str, tuple[str, ...]]:
             refuse_rounded(rest[0], table.source.name, row[0])
             if ballots.setdefault(_number(table, row, number).lstrip("0"), tuple(rest)) != tuple(rest):
                 problem = f"gives Cast Vote Record {number} a second ID or batch."
-                raise table.fail(row[0], problem, "Keep each county's files in a folder or zip of its own.")
+                raise table.fail(row[0], problem, _APART)
             count += 1
     return ballots
 
@@ -190,21 +214,24 @@ class _Cards:
 
     def __init__(self, table: Table, ballots: dict[str, tuple[str, ...]]) -> None:
         self.table, self.ballots = table, ballots
-        self.columns = _cells(table, "castvoterecord", "ballotstyle", "tabulatorcvr", "batch", "machine")
+        self.columns = _cells(table)
         self.details = Details("tabulator", "batch", "record", "number", "style")
         self.ids: list[str] = []
         self.rows = array("i")
         self.seen = Counter[str]()
 
     def add(self, row: Row) -> None:
-        number, style, *own = _pick(row[1], self.columns)
+        number, *own = _pick(row[1], self.columns)
         number = _number(self.table, row, number)
         refuse_rounded(own[0], self.table.source.name, row[0])
         listed = self.ballots.get(number.lstrip("0"))
         if self.ballots and listed is None:
             problem = f"Cast Vote Record {number} is not in the table of ballots."
             raise self.table.fail(row[0], problem, "Name every table of ballots that was exported with it.")
-        card_id, batch, machine = (a or b for a, b in zip(listed or own, own, strict=True))
+        if listed and listed != tuple(own):
+            pairs = zip(listed, own, strict=True)
+            self.seen["differ"] += any(a and b and a.lstrip("0") != b.lstrip("0") for a, b in pairs)
+        card_id, batch, machine, style = (a or b for a, b in zip(listed or own, own, strict=True))
         if re.fullmatch(r"[0-9]{7,9}", card_id):
             card_id = card_id.zfill(10)
             self.seen["padded"] += 1
@@ -216,24 +243,33 @@ class _Cards:
         self.details.add(machine or tabulator, batch, record, number, style)
 
     def notes(self) -> Iterator[str]:
-        yield order_warning("Cast Vote Record", *(["Tabulator CVR"] if self.seen["serial"] else []))
-        if self.seen["padded"]:
-            yield f"Leading zeros, lost in a spreadsheet, are put back on {counted(self.seen['padded'], 'Tabulator CVR')}."
+        if padded := self.seen["padded"]:
+            yield f"Leading zeros, lost in a spreadsheet, are put back on {counted(padded, 'Tabulator CVR')}."
+        if differ := self.seen["differ"]:
+            yield (
+                f"{self.table.source.name}: the table of ballots gives {counted(differ, 'card')} another ID,"
+                " batch or style, and is followed. Check that it was exported with this file."
+            )
         if self.seen["none"] == len(self.ids):
             yield "If the county has a table of ballots with Tabulator CVR and Batch, name that file too."
-        elif 0 < self.seen["printed"] < len(self.ids):
-            yield f"Only {counted(self.seen['printed'], 'card')} have a Tabulator CVR of the kind that is imprinted."
+        elif 0 < (printed := self.seen["printed"]) < len(self.ids):
+            yield f"Tabulator CVR is an imprinted ID on only {counted(printed, 'card')}."
 
 
 def _width(table: Table) -> int:
-    """A sheet stores no blank headings at the end of a row, so its last contest may be wider than its header."""
+    """A sheet stores no blank headings at a row's end, so its last contest may be wider than its header."""
     return len(table.header) + (64 if table.source.sheet else 0)
 
 
 def _read(table: Table, ballots: dict[str, tuple[str, ...]]) -> Export:
     width, sheet = _width(table), table.source.sheet
     patterns = [_Patterns(contest) for contest in _contests(table, width)]
-    voted = {at for part in patterns for at in part.contest.columns}
+    # A picture names no candidate. In a ranking the vote passes on to the next rank.
+    pictured = {
+        at: INVALID_WRITE_IN if part.contest.ranks else WRITE_IN
+        for part in patterns
+        for at in part.contest.columns
+    }
     least = max(at + 1 for at, cell in enumerate(table.header) if cell)
     cards, pictures, written = _Cards(table, ballots), sheet.pictures() if sheet else {}, 0
     while block := list(islice(table.rows, max(1, _BLOCK_CELLS // width))):
@@ -243,15 +279,15 @@ def _read(table: Table, ballots: dict[str, tuple[str, ...]]) -> Export:
                 refuse_total(cells[:1], table.source.name, number)
                 cells = table.fit((number, cells), width, least)
             for at in pictures.get(number, ()):
-                if at in voted and not cells[at].strip():
-                    cells[at], written = WRITE_IN, written + 1
+                if at in pictured and not cells[at].strip():
+                    cells[at], written = pictured[at], written + 1
             cards.add((number, cells))
             rows.append(cells)
         for part in patterns:
             part.index.extend(map(part.numbers.__getitem__, map(part.cells, rows)))
     notes = list(cards.notes())
     if written:
-        notes.append(f"{counted(written, 'picture')} over empty cells are read as write-ins.")
+        notes.append(f"A picture over an empty cell is read as a write-in: {counted(written, 'time')}.")
     keyed = [(f"column {part.contest.columns[0] + 1}", part.column(cards.rows, notes)) for part in patterns]
     id_field = "Cast Vote Record" if cards.seen["none"] == len(cards.ids) else "Tabulator CVR"
     cvrs = Cvrs(
@@ -262,7 +298,8 @@ def _read(table: Table, ballots: dict[str, tuple[str, ...]]) -> Export:
         notes,
     )
     cvrs.id_field, cvrs.imprinted, cvrs.details = id_field, cards.seen["printed"] > 0, cards.details.columns()
-    return Export(cvrs, table.source.name, cards.rows)
+    order = ["Cast Vote Record"] + ["Tabulator CVR"] * bool(cards.seen["serial"])
+    return Export(cvrs, table.source.name, order, cards.rows, f"row {table.number}")
 
 
 def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:
@@ -270,6 +307,11 @@ def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Ex
     exports = [_read(table_of(source, is_ess_header), ballots) for source in sources]
     numbers = {number.lstrip("0") for export in exports for number in export.cvrs.details.get("number", ())}
     if extra := [number for number in ballots if number not in numbers]:
-        note = f"The table of ballots lists {counted(len(extra), 'card')} with no CVR, such as Cast Vote Record {extra[0]}."
-        exports[0].cvrs.notes.append(note)
+        exports[0].cvrs.notes.append(
+            f"The table of ballots lists {counted(len(extra), 'card')} with no CVR,"
+            f" such as Cast Vote Record {extra[0]}."
+        )
+    if ballots and len(exports) > 1 and len(numbers) < sum(len(export.cvrs) for export in exports):
+        problem = "shares Cast Vote Record numbers with another file, so the table of ballots fits only one."
+        raise InputError(problem, file=exports[-1].file, mend=_APART)
     yield from exports

@@ -3,13 +3,13 @@
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rig.elections.columns import MAX_CONTESTS, Memo, column_of, counted, ranking_of
+from rig.elections.columns import MAX_CONTESTS, Memo, by_name, column_of, counted, distinct, ranking_of
 from rig.elections.model import REDACTED, ContestColumn, Vote
 from rig.elections.tables import Row, Table, clean, clean_all
 
@@ -33,20 +33,30 @@ def _state(cell: str) -> int:
     return UNKNOWN if cell else EMPTY
 
 
+@dataclass(frozen=True, slots=True)
+class Target:
+    """`key` is the same for all of one candidate's targets. `rank` is 0 in a contest without ranks."""
+
+    column: int
+    key: str
+    name: str
+    rank: int = 0
+
+
 @dataclass(slots=True)
 class GridContest:
-    """`targets` holds (column, name, rank). The rank is 0 in a contest without ranks."""
+    """`key` is the export's ID for it, if it has one."""
 
     name: str
     votes_allowed: int | None
-    targets: list[tuple[int, str, int]] = field(default_factory=list)
+    key: str = ""
+    targets: list[Target] = field(default_factory=list)
 
 
 class _Patterns:
     def __init__(self, contest: GridContest, first: int) -> None:
         self.contest = contest
-        self.columns = [column - first for column, _, _ in contest.targets]
-        self.ranked = any(rank for _, _, rank in contest.targets)
+        self.columns = [target.column - first for target in contest.targets]
         self.raws: list[bytes] = []
         self.numbers: Memo[bytes, int] = Memo(self._new)
         self.table = np.full(4 ** len(self.columns) if len(self.columns) <= _NARROW else 0, -1, np.int32)
@@ -72,26 +82,46 @@ class _Patterns:
             numbers = self.table.take(keys)
         self.index.frombytes(numbers.tobytes())
 
-    def _vote(self, states: bytes) -> Vote | None:
-        if HIDDEN in states:
-            return REDACTED
-        if not any(states):
-            return None
-        targets = self.contest.targets
-        marks = [(targets[at][2], targets[at][1]) for at, state in enumerate(states) if state == MARKED]
-        return ranking_of(marks) if self.ranked else tuple(name for _, name in marks)
+    def _namesakes(self) -> list[list[int]]:
+        """Targets that are never on one card are of different contests, though the header gives one name."""
+        shown = [raw for raw in self.raws if any(raw) and HIDDEN not in raw]
+        groups = sorted({tuple(at for at, state in enumerate(raw) if state) for raw in shown})
+        targets = [at for group in groups for at in group]
+        if len(groups) > 1 and len(set(targets)) == len(targets) and any(UNMARKED in raw for raw in shown):
+            return [list(group) for group in groups]
+        return [list(range(len(self.columns)))]
 
-    def column(self, rows: Sequence[int], notes: list[str]) -> ContestColumn:
-        index, contest = np.frombuffer(self.index, np.int32), self.contest
-        patchy = [at for at, raw in enumerate(self.raws) if EMPTY in raw and any(raw) and HIDDEN not in raw]
-        if patchy:
-            cards = np.flatnonzero(np.isin(index, patchy))
-            notes.append(
-                f'"{contest.name}" has only some of its cells filled on {counted(len(cards), "card")}'
-                f" (first in row {rows[cards[0]]}). The empty cells are read as not marked."
-            )
-        votes, names = [self._vote(raw) for raw in self.raws], [name for _, name, _ in contest.targets]
-        return column_of(contest.name, votes, index, names, contest.votes_allowed, self.ranked)
+    def contests(self, rows: Sequence[int], notes: list[str]) -> Iterator[tuple[str, ContestColumn]]:
+        index, groups = np.frombuffer(self.index, np.int32), self._namesakes()
+        for group in groups:
+            contest = replace(self.contest, targets=[self.contest.targets[at] for at in group])
+            raws = [bytes(raw[at] for at in group) for raw in self.raws] if len(groups) > 1 else self.raws
+            column = _column(contest, raws, index.copy() if len(groups) > 1 else index, rows, notes)
+            yield contest.key or f"column {contest.targets[0].column + 1}", column
+
+
+def _column(
+    contest: GridContest, raws: list[bytes], index: NDArray[np.int32], rows: Sequence[int], notes: list[str]
+) -> ContestColumn:
+    if patchy := [at for at, raw in enumerate(raws) if EMPTY in raw and any(raw) and HIDDEN not in raw]:
+        cards = np.flatnonzero(np.isin(index, patchy))
+        notes.append(
+            f'"{contest.name}" has only some of its cells filled on {counted(len(cards), "card")}'
+            f" (first in row {rows[cards[0]]}). The empty cells are read as not marked."
+        )
+    names = distinct({target.key: target.name for target in contest.targets}, contest.name, notes)
+    marks = [(target.rank, names[target.key]) for target in contest.targets]
+    ranked = any(rank for rank, _ in marks)
+
+    def vote(states: bytes) -> Vote | None:
+        if HIDDEN in states or not any(states):
+            return REDACTED if any(states) else None
+        made = [mark for mark, state in zip(marks, states, strict=True) if state == MARKED]
+        return ranking_of(made) if ranked else tuple(name for _, name in made)
+
+    return column_of(
+        contest.name, list(map(vote, raws)), index, names.values(), contest.votes_allowed, ranked
+    )
 
 
 class Grid:
@@ -103,7 +133,7 @@ class Grid:
             raise table.fail(table.number, f"has over {MAX_CONTESTS:,} contests.", mend)
         self.rows = array("i")
         self._table, self._first = table, first
-        self._width = max(column for contest in contests for column, _, _ in contest.targets) + 1
+        self._width = max(target.column for contest in contests for target in contest.targets) + 1
         self._patterns = [_Patterns(contest, first) for contest in contests]
         self._states: Memo[str, int] = Memo(_state)
 
@@ -155,5 +185,7 @@ class Grid:
         mend = "If the row is a total or a second header, delete it. Otherwise export the file again."
         return self._table.fail(self.rows[card - len(votes)], problem, mend)
 
-    def columns(self, notes: list[str]) -> list[ContestColumn]:
-        return [patterns.column(self.rows, notes) for patterns in self._patterns]
+    def columns(self, notes: list[str]) -> dict[str, ContestColumn]:
+        return by_name(
+            [one for patterns in self._patterns for one in patterns.contests(self.rows, notes)], notes
+        )

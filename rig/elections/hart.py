@@ -1,7 +1,8 @@
 """Hart Verity: one XML file for each sheet. A separate CSV may give the imprinted IDs."""
 
 import re
-from collections import Counter
+import sys
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
@@ -17,8 +18,8 @@ from rig.elections.columns import (
     Gatherer,
     by_name,
     column_of,
+    container_of,
     counted,
-    order_warning,
     overvoted,
     ranking_of,
 )
@@ -117,14 +118,20 @@ def _sheet(source: Source) -> _Sheet:
         raise InputError(f"is not a Hart CVR: {error}.", file=source.name, mend=_MEND) from None
 
 
+def _votes_allowed(raws: list[_Raw], index: NDArray[np.int32]) -> int:
+    """It is not stated, but on a sheet with undervotes they and the marks add up to it."""
+    totals = Counter[int]()
+    for raw, cards in zip(raws, np.bincount(index + 1)[1:].tolist(), strict=True):
+        if raw.undervotes > 0 and not raw.overvoted:
+            totals[len(raw.marks) + raw.undervotes] += cards
+    most_marks = max((len(raw.marks) for raw in raws if not raw.overvoted), default=0)
+    return totals.most_common(1)[0][0] if totals else most_marks
+
+
 def _column(name: str, raws: list[_Raw], index: NDArray[np.int32]) -> ContestColumn:
-    """Votes allowed is not stated. Marks and undervotes add up to it on any sheet without an overvote."""
     ranked = any(len(value) > 1 for raw in raws for _, value in raw.marks)
-    allowed = (
-        1
-        if ranked
-        else max((len(raw.marks) + raw.undervotes for raw in raws if not raw.overvoted), default=0)
-    )
+    # Until someone marks it, nothing says whether its undervotes are ranks.
+    allowed = 1 if ranked else _votes_allowed(raws, index) * any(raw.marks for raw in raws)
     votes: list[Vote] = []
     for raw in raws:
         names = tuple(name for name, _ in raw.marks)
@@ -152,43 +159,62 @@ def _imprints(companions: Sequence[Source]) -> dict[str, tuple[str, str]]:
     return imprints
 
 
-def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:
-    file = sources[0].name if len(sources) == 1 else sources[0].folder
-    imprints, seen = _imprints(companions), Counter[bool]()
+def _read(sources: list[Source], imprints: dict[str, tuple[str, str]]) -> tuple[Export, list[str]]:
+    """The export, and the zip that each of its cards came from."""
+    file, printed = str(sources[0].origin), 0
     cards: Gatherer[tuple[str, str], _Raw] = Gatherer(file, attrgetter("contest"))
     details = Details("tabulator", "batch", "position", "number", "style")
     for source in sources:
         sheet = _sheet(source)
         contests = [] if isinstance(sheet.Contests, str) else sheet.Contests.Contest
-        guid = sheet.CvrGuid or re.sub(r"^.*/(1_)?|\.xml$", "", source.name)
+        guid = sheet.CvrGuid or re.sub(r"^(.*/)?(1_)?|\.xml$", "", source.name)
         card_id, workstation = imprints.get(guid.lower(), ("", ""))
         cards.add(card_id or guid, [_raw(contest, source.name) for contest in contests])
         style = " ".join(part.Name for part in (sheet.PrecinctSplit, sheet.Party) if isinstance(part, _Named))
         details.add(workstation, sheet.BatchNumber, sheet.BatchSequence, guid, style)
-        seen[bool(card_id)] += 1
-    notes = [
-        order_warning("BatchSequence", "the files' dates")
-        if "position" in details.columns()
-        else order_warning("the files' dates")
-    ]
-    if not companions:
-        notes.append("If the cards were imprinted, name the CSV of scanned ballot information too.")
-    elif seen[False]:
+        printed += bool(card_id)
+    notes = (
+        [] if imprints else ["If the cards were imprinted, name the CSV of scanned ballot information too."]
+    )
+    if imprints and (missing := len(sources) - printed):
         notes.append(
-            f"The scanned ballot information has no ID for {counted(seen[False], 'card')}. CvrGuid stands in."
+            f"The scanned ballot information has no ID for {counted(missing, 'card')}. CvrGuid stands in."
         )
-    columns = by_name(
-        [(key, _column(name, raws, index)) for (name, key), raws, index in cards.contests()], notes
-    )
-    id_field = "UniqueIdentifier" if seen[True] else "CvrGuid"
-    cvrs = Cvrs(
-        "hart-xml",
-        cards.ids,
-        details.containers(),
-        columns,
-        notes,
-        id_field,
-        seen[True] > 0,
-        details.columns(),
-    )
-    yield Export(cvrs, file)
+    columns = [(key, _column(name, raws, index)) for (name, key), raws, index in cards.contests()]
+    cvrs = Cvrs("hart-xml", cards.ids, details.containers(), by_name(columns, notes), notes)
+    cvrs.id_field, cvrs.imprinted = "UniqueIdentifier" if printed else "CvrGuid", printed > 0
+    cvrs.details = details.columns()
+    order = ["BatchSequence"] * ("position" in cvrs.details) + ["the files' dates"]
+    return Export(cvrs, file, order), [_zip_name(source.folder) for source in sources]
+
+
+def _zip_name(folder: str) -> str:
+    zips = [part[:-4] for part in folder.split("/") if part.lower().endswith(".zip")]
+    return sys.intern(zips[-1]) if zips else ""
+
+
+def _name_tabulators(exports: list[tuple[Export, list[str]]]) -> None:
+    """Counties export a zip for each tabulator, and each numbers its batches from 1."""
+    pairs = {
+        pair for export, zips in exports for pair in zip(export.cvrs.containers, zips, strict=True) if pair[0]
+    }
+    if len({container for container, _ in pairs}) == len(pairs):
+        return
+    for export, zips in exports:
+        cvrs = export.cvrs
+        if "batch" in cvrs.details and "tabulator" not in cvrs.details:
+            cvrs.details["tabulator"] = zips
+            cvrs.containers = list(map(container_of, zips, cvrs.details["batch"]))
+            cvrs.notes.append(
+                "Batch numbers repeat between zips, so each zip's name stands for its tabulator."
+            )
+
+
+def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:
+    """Whatever the user named as one file or folder is one election, in which a contest has one Id."""
+    imprints, origins = _imprints(companions), defaultdict(list)
+    for source in sources:
+        origins[source.origin.parent if source.path else source.origin].append(source)
+    exports = [_read(together, imprints) for together in origins.values()]
+    _name_tabulators(exports)
+    return (export for export, _ in exports)

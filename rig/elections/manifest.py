@@ -10,6 +10,7 @@ from rig.elections.errors import InputError
 from rig.elections.names import tidy
 from rig.elections.sources import Source, sources_in
 from rig.elections.tables import Table, clean, find_table, heading, refuse_total
+from rig.elections.text import marked_encoding
 
 _NUMBERED = "(id|name|number|num|no)?"
 _HEADINGS = {
@@ -167,8 +168,9 @@ def _read_table(table: Table, seen: dict[tuple[str, ...], dict[str, str]], notes
     return [batch for _, _, batch in rows]
 
 
-def _table(source: Source) -> Table | None:
-    if source.sheet is None and b"\0\0\0\0" in source.head(4096):
+def manifest_table(source: Source) -> Table | None:
+    head = b"" if source.sheet else source.head(4096)
+    if head.startswith(b"%PDF") or (b"\0" in head and not marked_encoding(head)):
         return None
     return find_table(source, _is_header)
 
@@ -182,7 +184,7 @@ def read_manifest(path: Path) -> Manifest:
     seen: dict[tuple[str, ...], dict[str, str]] = {}
     with sources_in([path]) as sources:
         for source in sources:
-            if (table := _table(source)) is None:
+            if (table := manifest_table(source)) is None:
                 notes += [f"{source.name}: holds no manifest, and went unread."]
                 continue
             roles, header = _columns(table), header or [cell for cell in table.header if cell]

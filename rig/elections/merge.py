@@ -1,6 +1,7 @@
-"""Joins several exports into one set of CVRs, and stops at one name in two spellings."""
+"""Joins several exports into one set of CVRs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 
@@ -8,8 +9,8 @@ import numpy as np
 
 from rig.elections.columns import Export, column_of
 from rig.elections.errors import InputError
-from rig.elections.model import ABSENT, ContestColumn, Cvrs, Redacted, Scores, Vote, names_in
-from rig.elections.names import fold, mismatches, two_spellings
+from rig.elections.model import ABSENT, ContestColumn, Cvrs, Redacted, Scores, Vote
+from rig.elections.names import mismatches
 
 
 def _respelled(vote: Vote, same: Mapping[str, str]) -> Vote:
@@ -53,46 +54,23 @@ def _joined(
         votes += [_respelled(vote, same) for vote in column.patterns]
     candidates = [same.get(other, other) for column in columns for other in column.candidates]
     allowed = stated[0][1].votes_allowed if stated else None
-    return column_of(name, votes, index, candidates, allowed, any(column.ranked for column in columns))
+    joined = column_of(name, votes, index, candidates, allowed, any(column.ranked for column in columns))
+    joined.invalid = sum(column.invalid for column in columns)
+    joined.aggregated = _added(
+        {same.get(other, other): votes} for column in columns for other, votes in column.aggregated.items()
+    )
+    return joined
+
+
+def _added(counts: Iterable[Mapping[str, int]]) -> dict[str, int]:
+    total = Counter[str]()
+    for some in counts:
+        total.update(some)
+    return dict(total)
 
 
 def _rule(column: ContestColumn) -> str:
     return "ranked" if column.ranked else f"vote for {column.votes_allowed}"
-
-
-def _place(export: Export, column: ContestColumn, name: str) -> str:
-    if export.names_row:
-        return f"row {export.names_row}"
-    patterns = [at for at, vote in enumerate(column.patterns) if name in names_in(vote)]
-    if not len(cards := np.flatnonzero(np.isin(column.index, patterns))):
-        return ""
-    card = int(cards[0])
-    return f"row {export.rows[card]}" if export.rows else f'record {card + 1} (ID "{export.cvrs.ids[card]}")'
-
-
-def _refuse_two_spellings(exports: Sequence[Export], cvrs: Cvrs, same: Mapping[str, str]) -> None:
-    pairs = [("", *pair) for pair in two_spellings(cvrs.contests)]
-    pairs += [
-        (name, *pair) for name, column in cvrs.contests.items() for pair in two_spellings(column.candidates)
-    ]
-    # Mapping a name to itself says that it is distinct. Write-in lines are nobody in particular.
-    pairs = [pair for pair in pairs if not same.keys() & pair[1:] and fold(pair[1]) != "writein"]
-    if not pairs:
-        return
-    contest, first, second = pairs[0]
-    export, column = next(
-        (
-            (export, column)
-            for export, _, column in _parts(exports)
-            if (second in column.candidates and same.get(column.name, column.name) == contest)
-            or (second == column.name and not contest)
-        ),
-        (exports[0], next(iter(exports[0].cvrs.contests.values()))),
-    )
-    listed = "; ".join(f'"{b}" and "{a}"' + (f' in "{where}"' if where else "") for where, a, b in pairs[:20])
-    mend = f'If they are one, map them: --same "{second}={first}". If not, map one to itself.'
-    problem = f"one name seems to have two spellings, which would split its votes: {listed}."
-    raise InputError(problem, file=export.file, place=_place(export, column, second), mend=mend)
 
 
 def merge(exports: Sequence[Export], same: Mapping[str, str]) -> Cvrs:
@@ -107,9 +85,7 @@ def merge(exports: Sequence[Export], same: Mapping[str, str]) -> Cvrs:
     cards = sum(map(len, every))
     cvrs = every[0] if len(every) == 1 else _cards_of(every)
     contests = {name: _joined(name, parts, cards, same) for name, parts in groups.items()}
-    cvrs = replace(cvrs, contests=contests)
-    _refuse_two_spellings(exports, cvrs, same)
-    return cvrs
+    return replace(cvrs, contests=contests)
 
 
 def _cards_of(every: Sequence[Cvrs]) -> Cvrs:
@@ -126,4 +102,5 @@ def _cards_of(every: Sequence[Cvrs]) -> Cvrs:
             name: [cell for cvrs in every for cell in cvrs.details.get(name, [""] * len(cvrs))]
             for name in details
         },
+        _added(cvrs.facts for cvrs in every),
     )

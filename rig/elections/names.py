@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 _NUMBER = re.compile(r"0*([0-9]+)")
 _UNSEEN = re.compile("[\x00-\x08\x0e-\x1b\x7f\x9b\u200b\ufeff]")
@@ -40,7 +40,9 @@ def nearest(name: str, known: Iterable[str], count: int = 1) -> list[str]:
     close = difflib.get_close_matches(wanted, by_fold, count)
     within = [other for other in by_fold if min(len(other), len(wanted)) > 2 and _nested(wanted, other)]
     weak = [] if close or within else difflib.get_close_matches(wanted, by_fold, count, cutoff=0.4)
-    ranked = [*(other for other in close if other == wanted), *sorted(within, key=len), *close, *weak]
+    # "Smith, John" has the letters of "John Smith".
+    alike = [other for other in by_fold if sorted(other) == sorted(wanted) and not re.search(r"\d", other)]
+    ranked = [*(other for other in close if other == wanted), *alike, *sorted(within, key=len), *close, *weak]
     return [by_fold[other] for other in dict.fromkeys(ranked)][:count]
 
 
@@ -58,7 +60,12 @@ def mismatches(names: Iterable[str], known: Iterable[str]) -> list[str]:
     ]
 
 
-def two_spellings(names: Iterable[str]) -> list[tuple[str, str]]:
+def without_id(name: str) -> str:
+    """Without the vendor's number at its end, as in "Mayor (18)"."""
+    return re.sub(r" ?\([0-9]+\)$", "", name) or name
+
+
+def two_spellings(names: Iterable[str], key: Callable[[str], str] = fold) -> list[tuple[str, str]]:
     """Pairs of names that are probably one name."""
     first: dict[str, str] = {}
-    return [(seen, name) for name in names if (seen := first.setdefault(fold(name), name)) != name]
+    return [(seen, name) for name in names if (seen := first.setdefault(key(name), name)) != name]

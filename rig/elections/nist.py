@@ -18,7 +18,6 @@ from rig.elections.columns import (
     column_of,
     counted,
     distinct,
-    order_warning,
     overvoted,
     ranking_of,
 )
@@ -45,7 +44,7 @@ _Rank = Annotated[int, msgspec.Meta(ge=0, le=MAX_RANK)]
 _ID_FIELDS = ("BallotAuditId", "BallotPrePrintedId", "UniqueId")
 _REPEATED = (
     "CVRSnapshot", "CVRContest", "CVRContestSelection", "SelectionPosition", "Status", "Candidate", "Contest",
-    "ContestSelection",
+    "ContestSelection", "Annotation", "BallotImage",
 )  # fmt: skip
 _MEND = "Export the file again."
 
@@ -87,8 +86,13 @@ class _Object(msgspec.Struct, kw_only=True):
         return self.json_id or self.ObjectId
 
 
+class _Annotation(msgspec.Struct):
+    TimeStamp: str = ""
+
+
 class _Snapshot(_Object):
     Type: str = ""
+    Annotation: list[_Annotation | str] = []
     CVRContest: list[_Voted] = []
 
 
@@ -102,6 +106,7 @@ class _Cvr(msgspec.Struct):
     BatchId: str | int = ""
     BatchSequenceId: str | int = ""
     BallotStyleId: str | int = ""
+    BallotImage: Any = None
 
 
 class _Option(_Object):
@@ -124,9 +129,14 @@ class _Election(_Object):
     Contest: list[_Contest] = []
 
 
+class _Device(_Object):
+    SerialNumber: str = ""
+
+
 class _Report(msgspec.Struct):
     Election: list[_Election] = []
     Party: list[_Object] = []
+    ReportingDevice: list[_Device] = []
 
 
 def _convert(value: Any, kind: type[T], file: str, place: str) -> T:
@@ -141,17 +151,17 @@ def _from_xml(source: Source, report: _Report) -> Iterator[_Cvr]:
         for tag, value, line in xml_children(stream, source.name, _REPEATED, ("ObjectId",)):
             if tag == "CVR":
                 yield _convert(value, _Cvr, source.name, f"line {line}")
-            elif tag == "Election":
-                report.Election.append(_convert(value, _Election, source.name, f"line {line}"))
-            elif tag == "Party":
-                report.Party.append(_convert(value, _Object, source.name, f"line {line}"))
+            elif tag in _Report.__struct_fields__:
+                part = _convert({tag: [value]}, _Report, source.name, f"line {line}")
+                getattr(report, tag).extend(getattr(part, tag))
 
 
 def _from_json(source: Source, report: _Report) -> Iterator[_Cvr]:
     document = JsonDocument(source, "CVR")
     yield from document.items(_Cvr)
     rest = document.rest(_Report)
-    report.Election, report.Party = rest.Election, rest.Party
+    for name in _Report.__struct_fields__:
+        setattr(report, name, getattr(rest, name))
 
 
 def _current(cvr: _Cvr, file: str, number: int) -> _Snapshot:
@@ -175,6 +185,19 @@ def _option_name(option: _Option, names: dict[str, str]) -> str:
     return " / ".join(names.get(key) or key for key in ids) or option.id
 
 
+def _options(contest: _Contest, names: dict[str, str], notes: list[str]) -> dict[str, str]:
+    """Each selection's name. A candidate on several parties' lines has several selections."""
+    people = {option.id: _candidate(option) for option in contest.ContestSelection}
+    labels = {people[option.id]: _option_name(option, names) for option in contest.ContestSelection}
+    labels = distinct(labels, tidy(contest.Name) or contest.id, notes)
+    return {key: labels[person] for key, person in people.items()}
+
+
+def _candidate(option: _Option) -> str:
+    ids = option.CandidateIds
+    return (ids if isinstance(ids, str) else " ".join(ids)) or option.id
+
+
 def _marks(raw: _Voted, options: dict[str, str]) -> Iterator[tuple[str, int, _Position]]:
     """(name, rank, position) for each mark that the voter made or the rules generated."""
     for selection in raw.CVRContestSelection:
@@ -189,7 +212,7 @@ def _marks(raw: _Voted, options: dict[str, str]) -> Iterator[tuple[str, int, _Po
                 yield name, position.Rank or selection.Rank or 0, position
 
 
-def _vote(raw: _Voted, contest: _Contest, options: dict[str, str], ranked: bool) -> Vote:
+def _vote(raw: _Voted, contest: _Contest, options: dict[str, str], ranked: bool, scored: bool) -> Vote:
     if "redacted" in raw.OtherStatus.lower():
         return REDACTED
     marks = list(_marks(raw, options))
@@ -205,7 +228,7 @@ def _vote(raw: _Voted, contest: _Contest, options: dict[str, str], ranked: bool)
             kept.append((rank, INVALID_WRITE_IN, 1))
     if ranked:
         return ranking_of((rank or 1, name) for rank, name, _ in kept)
-    if contest.VoteVariation in ("range", "cumulative"):
+    if scored:
         scores = {name: sum(votes for _, other, votes in kept if other == name) for _, name, _ in kept}
         scores.pop(INVALID_WRITE_IN, None)
         return Scores(tuple(sorted(scores.items()))) if scores else ()
@@ -214,25 +237,28 @@ def _vote(raw: _Voted, contest: _Contest, options: dict[str, str], ranked: bool)
 
 def _column(
     contest: _Contest,
-    names: dict[str, str],
+    options: dict[str, str],
     raws: list[_Voted],
     index: NDArray[np.int32],
     cards: Gatherer[str, _Voted],
     file: str,
 ) -> ContestColumn:
-    keys = [option.id for option in contest.ContestSelection]
-    labels = distinct([_option_name(option, names) for option in contest.ContestSelection], keys)
-    options, name = dict(zip(keys, labels, strict=True)), tidy(contest.Name) or contest.id
+    name = tidy(contest.Name) or contest.id
     selections = [selection for raw in raws for selection in raw.CVRContestSelection]
-    ranks = {position.Rank or one.Rank or 0 for one in selections for position in one.SelectionPosition}
-    ranked = contest.VoteVariation in ("rcv", "borda") or max(ranks, default=0) > 1
+    positions = [(one, position) for one in selections for position in one.SelectionPosition]
+    ranked = contest.VoteVariation in ("rcv", "borda") or any(
+        (position.Rank or one.Rank or 0) > 1 for one, position in positions
+    )
+    scored = contest.VoteVariation in ("range", "cumulative") or any(
+        position.NumberVotes > 1 for _, position in positions
+    )
     votes: list[Vote] = []
     try:
-        votes.extend(_vote(raw, contest, options, ranked) for raw in raws)
+        votes.extend(_vote(raw, contest, options, ranked, scored) for raw in raws)
     except KeyError as error:
         problem = f'has a mark for selection {error}, which "{name}" does not list.'
         raise InputError(problem, file=file, place=cards.first_card(index, len(votes)), mend=_MEND) from None
-    return column_of(name, votes, index, labels, contest.VotesAllowed or None, ranked)
+    return column_of(name, votes, index, options.values(), contest.VotesAllowed or None, ranked)
 
 
 def _columns(
@@ -248,7 +274,8 @@ def _columns(
     columns = []
     for key, contest in contests.items():
         raws, index = found.get(key) or ([], np.full(len(cards.ids), ABSENT, np.int32))
-        columns.append((key, _column(contest, names, raws, index, cards, file)))
+        options = _options(contest, names, notes)
+        columns.append((key, _column(contest, options, raws, index, cards, file)))
     return by_name(columns, notes)
 
 
@@ -261,14 +288,19 @@ def _read(source: Source) -> Export:
         snapshot = _current(cvr, source.name, len(cards.ids) + 1)
         id_field = next((name for name in _ID_FIELDS if getattr(cvr, name) != ""), "")
         cards.add(str(getattr(cvr, id_field, "")).strip(), snapshot.CVRContest)
-        details.add(
-            *map(
-                str, (cvr.CreatingDeviceId, cvr.BatchId, cvr.BatchSequenceId, cvr.UniqueId, cvr.BallotStyleId)
-            )
-        )
+        fields = cvr.CreatingDeviceId, cvr.BatchId, cvr.BatchSequenceId, cvr.UniqueId, cvr.BallotStyleId
+        details.add(*map(str, fields))
         seen[id_field] += 1
         seen["adjudicated"] += snapshot.Type == "modified"
-    notes = [order_warning("BatchSequenceId")] if "position" in details.columns() else []
+        seen["BatchSequenceId"] += cvr.BatchSequenceId != ""
+        seen["BallotImage"] += bool(cvr.BallotImage)
+        seen["TimeStamp"] += any(
+            getattr(note, "TimeStamp", "") for one in cvr.CVRSnapshot for note in one.Annotation
+        )
+    details.rename(
+        "tabulator", {one.id: one.SerialNumber for one in report.ReportingDevice if one.SerialNumber}
+    )
+    notes = []
     if seen["adjudicated"]:
         notes.append(f"The adjudicated version is used for {counted(seen['adjudicated'], 'record')}.")
     printed = seen["BallotAuditId"] + seen["BallotPrePrintedId"]
@@ -278,7 +310,9 @@ def _read(source: Source) -> Export:
     cvrs = Cvrs("nist-cdf-xml" if xml else "nist-cdf-json", cards.ids, details.containers(), columns, notes)
     cvrs.id_field = ", ".join(name for name in _ID_FIELDS if seen[name]) or "the order of records"
     cvrs.imprinted, cvrs.details = printed > 0, details.columns()
-    return Export(cvrs, source.name)
+    cvrs.facts["adjudicated"] = seen["adjudicated"]
+    order = [name for name in ("BatchSequenceId", "BallotImage", "TimeStamp") if seen[name]]
+    return Export(cvrs, source.name, order)
 
 
 def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:

@@ -39,7 +39,7 @@ class _Contest:
 
     def __init__(self, column: ContestColumn, number: int) -> None:
         self.column, self.key, self.ranked = column, f"contest-{number}", is_ranked(column)
-        # Where an export lists no candidates they come in the order first voted for, which tells of cast order.
+        # Unlisted candidates come in the order first voted for, which tells of cast order.
         names = sorted(column.candidates, key=natural_key) or [WRITE_IN]
         self.options = {name: f"selection-{number}-{at}" for at, name in enumerate(names, 1)}
         self.encoded = [msgspec.Raw(_encode(self._voted(vote))) for vote in column.patterns]

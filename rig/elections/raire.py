@@ -77,7 +77,7 @@ def _read(source: Source) -> Export:
                 raise _fail(source, number, f"ranks an undeclared candidate, {unknown[0]}.")
             pattern = contest.numbers[raw] = len(contest.rankings)
             contest.rankings.append(tuple(ranking))
-        # Lines for different contests share a card. A repeat within one contest is a second card with that ID.
+        # Lines for different contests share a card. A repeat in one contest is a second card with that ID.
         card = card_of.get(card_id)
         if card is None or card in contest.pattern_of_card:
             card = card_of[card_id] = len(ids)

@@ -37,11 +37,13 @@ class Reconciliation:
 
 
 def _groups(counts: Counter[str], manifest: Manifest) -> list[tuple[list[str], list[Batch]]]:
-    """Containers and batches that stand for each other. One side may be coarser, as when it lacks tabulators."""
+    """Containers and batches that stand for each other. A side without tabulators is the coarser."""
     group_of: dict[Batch, tuple[list[str], list[Batch]]] = {}
     groups = []
     for container in counts:
-        containers, batches = group = [container], []
+        batches: list[Batch] = []
+        containers = [container]
+        group = containers, batches
         for batch in manifest.find(container):
             joined_containers, joined_batches = group_of.get(batch) or ([], [batch])
             if joined_batches is not batches:
@@ -78,8 +80,8 @@ def _with_nearest(rows: list[Row]) -> list[Row]:
 def _problems(rows: list[Row], listed: int, scanned: int) -> Iterator[str]:
     if listed > scanned:
         yield (
-            f"The manifest has {counted(listed - scanned, 'card')} more than the CVRs. An audit samples from the"
-            " manifest's total, and scores each card without a CVR as the worst case."
+            f"The manifest has {counted(listed - scanned, 'card')} more than the CVRs. An audit samples from"
+            " the manifest's total, and scores each card without a CVR as the worst case."
         )
     elif scanned > listed:
         yield (
@@ -98,7 +100,8 @@ def _problems(rows: list[Row], listed: int, scanned: int) -> Iterator[str]:
         elif row.cvr_cards is None and row.manifest_cards:
             yield f"{name} is in the manifest, but not in the CVRs."
         elif row.difference:
-            yield f"{name} has {counted(row.manifest_cards, 'card')} in the manifest, and {row.cvr_cards:,} in the CVRs."
+            cards = counted(row.manifest_cards, "card")
+            yield f"{name} has {cards} in the manifest, and {row.cvr_cards:,} in the CVRs."
 
 
 def reconcile(cvrs: Cvrs, manifest: Manifest) -> Reconciliation:

@@ -58,7 +58,7 @@ _COLUMNS: dict[Columns, dict[str, Callable[[Pull], str]]] = {
 
 
 def _positions(cvrs: Cvrs, containers: set[str]) -> dict[int, str]:
-    """A scanner's numbers may run on from batch to batch, so a card's position is its number's place in order."""
+    """A scanner's numbers may skip, or run on from batch to batch, so they give only the order."""
     if "record" not in cvrs.details:
         return {}
     records: dict[str, list[tuple[str, int]]] = defaultdict(list)

@@ -1,4 +1,4 @@
-"""Finds the files in what the user pointed at: a file, a folder, a zip or a workbook. Nothing is unpacked."""
+"""Finds the files in what the user named: a file, a folder, a zip or a workbook. Members are streamed."""
 
 import io
 import os
@@ -29,13 +29,20 @@ MAX_ZIP_DEPTH = 2
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError)
 _UNPACK = "If you trust it, unpack it and name the folder."
 _COPY_AGAIN = "Copy or export it again."
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": ("is an old (xls) or password-protected workbook.", "Save it as xlsx or CSV."),
+    b"7z\xbc\xaf": ("is a 7z archive.", _UNPACK),
+    b"Rar!": ("is a RAR archive.", _UNPACK),
+    b"\x1f\x8b\x08": ("is a gzip file.", _UNPACK),
+}
 
 
 @dataclass(slots=True)
 class Source:
-    """A file, a member of a zip, or a sheet. `path` is set if the user named this very file."""
+    """A file, a member of a zip, or a sheet. The user named `origin`; if that is this file, `path` is set."""
 
     name: str
+    origin: Path
     folder: str
     size: int
     opener: Callable[[], IO[bytes]]
@@ -97,8 +104,8 @@ def sources_in(paths: Sequence[Path]) -> Iterator[list[Source]]:
         for path in paths:
             for file in _walk(path) if path.is_dir() else [path]:
                 if file.resolve() not in files:
-                    files[file.resolve()] = _on_disk(file, stack, named=file == path)
-        yield [inner for source in files.values() for inner in _look_inside(source, stack, 0, source.size)]
+                    files[file.resolve()] = _on_disk(file, path, stack)
+        yield [inner for source in files.values() for inner in _Opener(source, stack).inside(source)]
 
 
 def is_litter(name: str) -> bool:
@@ -120,7 +127,7 @@ def _walk(top: Path) -> Iterator[Path]:
         yield from (file for file in files if file.is_file() or not file.exists())
 
 
-def _on_disk(path: Path, stack: ExitStack, *, named: bool) -> Source:
+def _on_disk(path: Path, origin: Path, stack: ExitStack) -> Source:
     stored = path
     if not path.exists():
         raise InputError("does not exist.", file=path, mend="Check the path.")
@@ -131,34 +138,51 @@ def _on_disk(path: Path, stack: ExitStack, *, named: bool) -> Source:
             shutil.copyfileobj(pipe, copy)
         copy.flush()
         stored = Path(copy.name)
-    opener = partial(stored.open, "rb")
-    return Source(str(path), str(path.parent), stored.stat().st_size, opener, path if named else None)
+    named = path if path == origin else None
+    return Source(
+        str(path), origin, str(path.parent), stored.stat().st_size, lambda: stored.open("rb"), named
+    )
 
 
-def _look_inside(source: Source, stack: ExitStack, depth: int, packed: int) -> Iterator[Source]:
-    """`packed` is the size of the file on disk that all this came from."""
-    if source.head(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-        yield source
-        return
-    file = stack.enter_context(tempfile.TemporaryFile() if depth else source.opener())
-    if depth:
+class _Opener:
+    """Looks inside one file on disk. Zips within it share one limit on what they may unpack to."""
+
+    def __init__(self, outer: Source, stack: ExitStack) -> None:
+        self._outer, self._stack, self._unpacked = outer, stack, 0
+
+    def inside(self, source: Source, depth: int = 0) -> Iterator[Source]:
+        head = source.head(4)
+        for mark, (problem, mend) in _UNREAD.items():
+            if source.path and head.startswith(mark):
+                raise InputError(problem, file=source.name, mend=mend)
+        if head not in (b"PK\x03\x04", b"PK\x05\x06"):
+            yield source
+            return
+        file = self._seekable(source) if depth else self._stack.enter_context(source.opener())
+        with zip_faults(source.name):
+            archive = self._stack.enter_context(zipfile.ZipFile(file))
+        check_zip(archive, source.name, source.size)
+        self._unpacked += sum(info.file_size for info in archive.infolist())
+        _check_size(self._unpacked, self._outer.size, self._outer.name, "")
+        if "xl/workbook.xml" in archive.namelist():
+            yield from _sheets(source, archive, file)
+            return
+        if depth == MAX_ZIP_DEPTH:
+            raise InputError(
+                f"is a zip nested more than {MAX_ZIP_DEPTH} deep.", file=source.name, mend=_UNPACK
+            )
+        for info in archive.infolist():
+            *folders, name = info.filename.replace("\\", "/").split("/")
+            if name and not any(map(is_litter, [*folders, name])):
+                folder, opener = "/".join([source.name, *folders]), partial(archive.open, info)
+                member = Source(f"{folder}/{name}", source.origin, folder, info.file_size, opener)
+                yield from self.inside(member, depth + 1)
+
+    def _seekable(self, source: Source) -> IO[bytes]:
+        copy = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         with source.open() as member:
-            shutil.copyfileobj(member, file)
-    with zip_faults(source.name):
-        archive = stack.enter_context(zipfile.ZipFile(file))
-    check_zip(archive, source.name, min(packed, source.size))
-    if "xl/workbook.xml" in archive.namelist():
-        yield from _sheets(source, archive, file)
-        return
-    if depth == MAX_ZIP_DEPTH:
-        raise InputError(f"is a zip nested more than {MAX_ZIP_DEPTH} deep.", file=source.name, mend=_UNPACK)
-    for info in archive.infolist():
-        parts = info.filename.replace("\\", "/").split("/")
-        if parts[-1] and not any(map(is_litter, parts)):
-            folder = "/".join([source.name, *parts[:-1]])
-            inner = Source(f"{folder}/{parts[-1]}", folder, info.file_size, partial(archive.open, info))
-            share = packed * info.compress_size // max(source.size, 1)
-            yield from _look_inside(inner, stack, depth + 1, share)
+            shutil.copyfileobj(member, copy)
+        return copy
 
 
 def _sheets(source: Source, archive: zipfile.ZipFile, file: IO[bytes]) -> Iterator[Source]:
@@ -168,7 +192,7 @@ def _sheets(source: Source, archive: zipfile.ZipFile, file: IO[bytes]) -> Iterat
     for sheet in sheets:
         name = f'{source.name}, sheet "{sheet.title}"' if len(sheets) > 1 else source.name
         path = source.path if len(sheets) == 1 else None
-        yield Source(name, source.folder, source.size, source.opener, path, sheet)
+        yield Source(name, source.origin, source.folder, source.size, source.opener, path, sheet)
 
 
 def check_zip(archive: zipfile.ZipFile, file: str, packed: int) -> None:

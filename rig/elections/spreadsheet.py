@@ -14,7 +14,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
 def as_text(cell: str) -> str:
-    """An apostrophe disarms a formula. What would become a number or a date is wrapped as Dominion wraps it."""
+    """An apostrophe disarms a formula. A would-be number or date is wrapped as Dominion wraps it."""
     if cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r", "\n")):
         return f"'{cell}"
     if len(cell) <= 255 and _CONVERTIBLE.fullmatch(_MONTH.sub("/", cell)) and not _HARMLESS.fullmatch(cell):

@@ -15,9 +15,11 @@ Row = tuple[int, list[str]]
 
 MAX_LINE_BYTES = 4 << 20
 MAX_TITLE_ROWS = 50
+AS_EXPORTED = "Use the export as it came from the voting system."
 
 _TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?totals?\b( (of|for|ballots?|cards?|votes|count)\b.*|\W*[\d,. ]*)|.* totals?:?|sum:?",
+    r"((grand|sub)[ -]?)?totals?\b( (of|for|all|number|ballots?|cards?|votes|count)\b.*|\W*[\d,. ]*)"
+    r"|.* (sub-?)?totals?:?|sum:?",
     re.I,
 )
 
@@ -39,7 +41,7 @@ def heading(cell: str) -> str:
 
 def refuse_total(labels: Sequence[str], file: str, number: int) -> None:
     for label in labels:
-        if _TOTAL.fullmatch(label.strip()):
+        if len(label) < 200 and _TOTAL.fullmatch(label.strip()):
             problem = f'is a totals row ("{label.strip()}"), and counting it would count its cards twice.'
             raise InputError(problem, file=file, place=f"row {number}", mend="Delete that row.")
 
@@ -47,8 +49,7 @@ def refuse_total(labels: Sequence[str], file: str, number: int) -> None:
 def refuse_rounded(card_id: str, file: str, number: int) -> None:
     if re.fullmatch(r"\d([.,]\d+)?E\+\d+", card_id, re.I):
         problem = f'a spreadsheet rounded the ID to "{card_id}", and its digits are lost.'
-        mend = "Use the export as it came from the voting system."
-        raise InputError(problem, file=file, place=f"row {number}", mend=mend)
+        raise InputError(problem, file=file, place=f"row {number}", mend=AS_EXPORTED)
 
 
 def _blocks(source: Source) -> Iterator[bytes]:
@@ -139,6 +140,10 @@ class Table:
                 return known.index(name)
         return None
 
+    def titles(self, *headings: str) -> list[str]:
+        """Those of the columns that the table has, as it spells them."""
+        return [self.header[at] for name in headings if (at := self.column(name)) is not None]
+
     def fail(self, number: int, problem: str, mend: str) -> InputError:
         return InputError(problem, file=self.source.name, place=f"row {number}", mend=mend)
 
@@ -154,7 +159,8 @@ class Table:
 
 def find_table(source: Source, is_header: Callable[[list[str]], bool]) -> Table | None:
     """The table under the first row whose headings pass the test."""
-    rows, above = rows_of(source), []
+    rows = rows_of(source)
+    above: list[Row] = []
     for number, cells in islice(rows, MAX_TITLE_ROWS):
         if is_header([heading(cell) for cell in cells]):
             return Table(source, above, number, clean_all(cells), rows)
