@@ -22,15 +22,20 @@ def read_card(card: Card) -> Record:
 
 def printed_id(card: Card) -> str | None:
     """The digits as printed, check digits unchecked. A card with two IDs has none."""
-    texts = {text for ink in card.inks if ink.strength >= _FAINTEST and (text := _read_ink(ink))}
+    texts = {text for ink in card.inks if ink.strength >= _FAINTEST and (text := _read_ink(ink)[0])}
     return texts.pop() if len(texts) == 1 else None
 
 
-def _read_ink(ink: Ink) -> str:
-    """The text in whichever direction fits the font best."""
+def quarter_turns(ink: Ink) -> int:
+    """How a person turns the mark to read it, counted as `np.rot90` does."""
+    return _read_ink(ink)[1]
+
+
+def _read_ink(ink: Ink) -> tuple[str, int]:
+    """The text in whichever direction fits the font best, and that direction."""
     turns = (1, 3) if ink.dots.shape[0] > ink.dots.shape[1] else (0, 2)
-    readings = [reading for turn in turns if (reading := _read_line(np.rot90(ink.dots, turn)))]
-    return min(readings)[1] if readings else ""
+    readings = [(*reading, turn) for turn in turns if (reading := _read_line(np.rot90(ink.dots, turn)))]
+    return min(readings)[1:] if readings else ("", turns[0])
 
 
 def _read_line(line: Dots) -> tuple[int, str] | None:

@@ -9,7 +9,7 @@ from rig.elections.model import REDACTED, Cvrs, Record, cvrs_from_records
 from simulators.paper import Card, PrintedContest
 
 MADE_UP_CARDS = 300
-_CARDS_PER_BOX = 50
+CARDS_PER_BOX = 50
 # Each choice's share of the cards; () is no vote.
 _SHARES: dict[str, dict[tuple[str, ...], float]] = {
     "Mayor": {("Alice",): 0.53, ("Bob",): 0.37, ("Carol",): 0.06, (): 0.03, ("Alice", "Bob"): 0.01},
@@ -41,7 +41,7 @@ def made_up_election(chance: random.Random, cards: int = MADE_UP_CARDS) -> Cvrs:
         dealt[contest] = votes + [()] * (cards - len(votes))
         chance.shuffle(dealt[contest])
     election = cvrs_from_records(
-        Record(None, {name: votes[n] for name, votes in dealt.items()}, f"Box {n // _CARDS_PER_BOX + 1}")
+        Record(None, {name: votes[n] for name, votes in dealt.items()}, f"Box {n // CARDS_PER_BOX + 1}")
         for n in range(cards)
     )
     for name, column in election.contests.items():

@@ -33,6 +33,8 @@ class Limits:
     # For the roles that send whole rounds, election files or scans.
     large_body_bytes: int = 32 * 1024 * 1024
     large_bodies: frozenset[Role] = frozenset({Role.LEAD})
+    # None allows a large body on any path.
+    large_paths: frozenset[str] | None = None
     requests_per_second: float = 500
     burst: int = 2000
     hosts: set[str] = field(default_factory=lambda: set(LOOPBACK_NAMES))
@@ -61,7 +63,7 @@ class Guard:
             self._check_source(scope, headers)
             holder = scope["holder"] = self._holder(headers)
             self._check_rate(holder)
-            receive = _bounded(receive, headers, self._most_bytes(holder))
+            receive = _bounded(receive, headers, self._most_bytes(holder, scope["path"]))
         except HTTPException as refusal:
             reply = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
             return await reply(scope, receive, send_with_headers)
@@ -94,11 +96,12 @@ class Guard:
             raise HTTPException(429, "Too many requests. Wait a moment.", {"Retry-After": "1"})
         self._allowances[holder] = left - 1, now
 
-    def _most_bytes(self, holder: Holder | None) -> int:
+    def _most_bytes(self, holder: Holder | None, path: str) -> int:
         if holder is None:
             return _ANONYMOUS_BYTES
         limits = self._limits
-        return limits.large_body_bytes if holder.roles & limits.large_bodies else limits.body_bytes
+        large = holder.roles & limits.large_bodies and path in (limits.large_paths or {path})
+        return limits.large_body_bytes if large else limits.body_bytes
 
 
 def _bounded(receive: Receive, headers: Headers, most: int) -> Receive:
