@@ -1,0 +1,92 @@
+"""An audit's state, in words for a terminal."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rig.audit.commitment import Commitment
+    from rig.audit.forecast import Forecast
+    from rig.audit.status import ContestStatus, Discrepancy, Status
+
+_LISTED = 10
+
+
+def say(text: str) -> None:
+    """Names and IDs come from untrusted files and stations, and must not steer the terminal."""
+    print("".join(char if char.isprintable() or char == "\n" else "?" for char in text))
+
+
+def _names(winners: Sequence[str]) -> str:
+    seats = {name: winners.count(name) for name in winners}
+    return ", ".join(name + f" ({count})" * (count > 1) for name, count in seats.items()) or "nobody"
+
+
+def _percent(share: float) -> str:
+    return "under 0.01%" if 0 < share < 0.0001 else f"{100 * share:.3g}%"
+
+
+def _list(title: str, lines: Iterable[str]) -> None:
+    if every := list(lines):
+        say(f"\n{title} ({len(every):,})")
+        for line in every[:_LISTED]:
+            say(f"  {line}")
+        if len(every) > _LISTED:
+            say(f"  and {len(every) - _LISTED:,} more, which --json lists")
+
+
+def print_commitment(commitment: "Commitment") -> None:
+    terms = commitment.terms
+    drawing = "with" if terms.method.replacement else "without"
+    say(f"{len(commitment.table.ids):,} CVRs, and at most {terms.cards:,} cards.")
+    say(f"Risk function: {terms.method.risk_function}, drawing {drawing} replacement.")
+    for name, plan in commitment.plans.items():
+        contest = plan.contest
+        allowed = f", vote for {contest.votes_allowed}" if contest.votes_allowed else ""
+        cards = f"the {contest.cards:,} cards with the contest" if contest.by_style else "all cards"
+        say(f"\n{name}: {_names(contest.winners)} ({contest.rule}{allowed})")
+        say(f"  Risk limit {_percent(contest.risk_limit)}, from {cards}. Assertions: {len(plan.leads):,}.")
+    say(f"\nFingerprint  {commitment.fingerprint}\nPublish it before the dice are rolled.")
+
+
+def print_forecast(forecast: "Forecast") -> None:
+    for name, outlook in forecast.contests.items():
+        ending = "should finish it" if outlook.can_finish else "are unlikely to finish it"
+        say(f"{name}: {outlook.more:,} more draws, {outlook.draws:,} in all, {ending}.")
+    if not forecast.contests:
+        say("No contest needs another round.")
+        return
+    say(f"Cards to fetch: {forecast.cards:,}. Cards in a full hand count: {forecast.hand_count_cards:,}.")
+    if forecast.hand_count_advised:
+        say("A hand count may be less work: see `nonesuch audit hand-count`.")
+
+
+def _contest_lines(name: str, contest: "ContestStatus") -> str:
+    if contest.counted:
+        changed = sorted(contest.winners) != sorted(contest.reported)
+        reported = f"\n  This replaces the reported {_names(contest.reported)}." if changed else ""
+        return f"{name}: hand-count, won by {_names(contest.winners)}{reported}"
+    figures = f"Risk {_percent(contest.risk)}, limit {_percent(contest.risk_limit)}, draws {contest.draws:,}."
+    waiting = f"\n  {contest.why} The result of a full hand count is awaited." if contest.why else ""
+    return f"{name}: {contest.status} (reported: {_names(contest.reported)})\n  {figures}{waiting}"
+
+
+def _discrepancy(name: str, found: "Discrepancy") -> str:
+    cvr, card = (
+        "no such contest" if vote is None else json.dumps(vote, ensure_ascii=False)
+        for vote in (found.cvr, found.card)
+    )
+    return f"{found.id}, {name}: the CVR has {cvr}, the card {card}"
+
+
+def print_status(status: "Status") -> None:
+    say(f"Fingerprint  {status.fingerprint}\nSeed         {status.seed or 'not yet rolled'}")
+    open_round = f"; round {status.round + 1} is open, and does not count yet" if status.open else ""
+    say(f"Rounds       {status.round} closed{open_round}")
+    corrections = f", {status.corrections:,} corrected" if status.corrections else ""
+    say(f"Cards        {status.requested:,} requested, {status.read:,} read{corrections}\n")
+    for name, contest in status.contests.items():
+        say(_contest_lines(name, contest))
+    _list("Missing cards, scored as the worst case", status.missing)
+    _list("Discrepancies", (_discrepancy(n, d) for n, c in status.contests.items() for d in c.discrepancies))
+    _list("Incidents", (f"Round {incident.round}: {incident.text}" for incident in status.incidents))

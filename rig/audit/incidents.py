@@ -1,0 +1,55 @@
+"""What went wrong with the rig or the handling. Incidents are reported, and never change the risk."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+from msgspec import Struct
+
+from rig.audit.history import History
+
+
+class Incident(Struct, frozen=True):
+    kind: Literal["unrequested", "no-id", "duplicate", "entered-again", "claim"]
+    id: str | None
+    round: int
+    text: str
+
+
+def _of_readings(history: History, asked: Mapping[str, int]) -> Iterator[Incident]:
+    rounds = defaultdict(list)
+    for reading in history.readings:
+        card_id, number = reading.id, reading.round
+        if card_id is None:
+            yield Incident("no-id", None, number, "The board was given a card without a usable ID.")
+            continue
+        rounds[card_id].append(number)
+        if asked.get(card_id, number + 1) > number:
+            yield Incident(
+                "unrequested", card_id, number, f"The board read {card_id}, which nobody requested."
+            )
+        if reading.entered_again:
+            text = f"{card_id} was entered again with other votes: a slip, or two cards with one ID."
+            yield Incident("entered-again", card_id, number, text)
+    for card_id, numbers in rounds.items():
+        if len(numbers) > 1:
+            yield Incident("duplicate", card_id, max(numbers), f"{len(numbers)} cards bear the ID {card_id}.")
+
+
+def _of_claims(history: History) -> Iterator[Incident]:
+    read = {(reading.id, reading.round) for reading in history.readings}
+    for claim in history.claims:
+        seen, text = (claim.id, claim.round) in read, ""
+        if claim.found and not seen:
+            text = f"The station claimed to have found {claim.id}, but the board read no card with that ID."
+        elif claim.found and claim.decoded not in (None, claim.id):
+            text = f"The station decoded {claim.decoded} where the board read {claim.id}."
+        elif seen and not claim.found:
+            text = f"The station claimed that {claim.id} was not to be found, but the board read it."
+        if text:
+            yield Incident("claim", claim.id, claim.round, text)
+
+
+def incidents(history: History, asked: Mapping[str, int]) -> list[Incident]:
+    found = [*_of_readings(history, asked), *_of_claims(history)]
+    return sorted(found, key=lambda incident: (incident.round, incident.kind, incident.id or ""))

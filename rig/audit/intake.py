@@ -1,0 +1,121 @@
+"""Joins the officials' settings to the CVRs, stopping at whatever does not match."""
+
+from collections.abc import Iterator
+
+from rig.audit.assorters import Assertion
+from rig.audit.commitment import Commitment, bind
+from rig.audit.contest import PARTY_RULES, Contest, Ints, flaw, misfit
+from rig.audit.raire import read_assertions
+from rig.audit.settings import Entry, Settings
+from rig.audit.spelling import slips
+from rig.audit.table import table_of
+from rig.elections.errors import InputError
+from rig.elections.model import WRITE_IN, ContestColumn, Cvrs, names_in
+from rig.elections.names import is_write_in, mismatches
+
+_STAR_SCORE = 5
+
+
+def _names_on(column: ContestColumn) -> list[str]:
+    names = {*column.candidates, *(name for vote in column.patterns for name in names_in(vote))}
+    return sorted(name for name in names if not is_write_in(name))
+
+
+def _candidates(entry: Entry, column: ContestColumn) -> tuple[str, ...]:
+    seen = _names_on(column)
+    candidates = tuple(seen if entry.candidates is None else (c for c in entry.candidates if c != WRITE_IN))
+    if unknown := slips(sorted(set(candidates) - set(seen)), sorted(set(seen) - set(candidates))):
+        raise ValueError(f"the CVRs spell a candidate another way: {', '.join(unknown)}")
+    if unknown := mismatches([*entry.winners, *filter(None, [entry.proposal])], candidates):
+        raise ValueError(f"there is no candidate {', '.join(unknown)}")
+    return candidates
+
+
+def _votes_allowed(entry: Entry, column: ContestColumn, candidates: tuple[str, ...]) -> int | None:
+    seats = len(entry.winners)
+    if entry.seats is not None and entry.seats != seats and seats < len(candidates):
+        raise ValueError(f"it has {entry.seats} seats, but winners fills {seats}")
+    if entry.rule == "plurality":
+        allowed = entry.votes_allowed or column.votes_allowed or entry.seats or seats
+        if entry.seats is None and 0 < seats < min(allowed, len(candidates)):
+            raise ValueError(
+                f"a card may vote for {allowed}, but winners names {seats}."
+                f" Name every winner, or confirm with seats = {seats}"
+            )
+        return allowed
+    if entry.rule in ("supermajority", *PARTY_RULES):
+        return entry.votes_allowed or column.votes_allowed or 1
+    return None
+
+
+def _contest(entry: Entry, column: ContestColumn, cards: int) -> Contest:
+    candidates = _candidates(entry, column)
+    borda = tuple(range(max(len(candidates) - 1, 1), 0, -1)) if entry.rule == "borda" else ()
+    contest = Contest(
+        name=entry.name,
+        rule=entry.rule,
+        candidates=candidates,
+        winners=entry.winners,
+        risk_limit=entry.risk_limit,
+        cards=entry.cards or cards,
+        by_style=entry.cards is not None,
+        votes_allowed=_votes_allowed(entry, column, candidates),
+        share=entry.share,
+        proposal=entry.proposal,
+        points=borda if entry.points is None else entry.points,
+        max_score=entry.max_score or (_STAR_SCORE if entry.rule == "star" else None),
+        ranking=entry.ranking,
+        write_ins=entry.write_ins,
+    )
+    if problem := flaw(contest):
+        raise ValueError(problem)
+    if contest.cards > cards:
+        raise ValueError(f"its bound of {contest.cards:,} cards is above the bound on all cards, {cards:,}")
+    if column.ranked and contest.form != "ranking":
+        raise ValueError(f"the CVRs rank the candidates, which the rule {contest.rule} cannot count")
+    if problem := next(filter(None, (misfit(contest, vote) for vote in column.patterns)), None):
+        raise ValueError(f"a CVR {problem}")
+    return contest
+
+
+def prepare(cvrs: Cvrs, settings: Settings, manifest_cards: int | None) -> tuple[Commitment, Ints]:
+    """Also gives each row's place in `cvrs`."""
+    file, names = settings.file, [entry.name for entry in settings.contests]
+    # The number of CVRs comes from the machine under audit, so it can never stand in for the bound.
+    if not (cards := max(settings.cards or 0, manifest_cards or 0)):
+        mend = "Put `cards = N`, from the officials' own count, on its first line, or give a manifest."
+        raise InputError("has no trusted bound on the number of cards.", file=file, mend=mend)
+    if unknown := mismatches(names, cvrs.contests):
+        problem = f"the CVRs have no contest {', '.join(unknown)}."
+        raise InputError(problem, file=file, mend="`nonesuch cvrs` lists those that they have.")
+    contests: list[Contest] = []
+    given: dict[str, list[Assertion]] = {}
+    for entry in settings.contests:
+        try:
+            contests.append(_contest(entry, cvrs.contests[entry.name], cards))
+        except ValueError as error:
+            place = f'contest "{entry.name}"'
+            raise InputError(f"{error}.", file=file, place=place, mend="Mend that entry.") from None
+        if entry.assertions:
+            given[entry.name] = read_assertions(entry.assertions, contests[-1])
+    table, order = table_of(cvrs, names)
+    return bind(table, cards, settings.method, contests, given), order
+
+
+def commit(cvrs: Cvrs, settings: Settings, manifest_cards: int | None = None) -> Commitment:
+    """Checks the inputs and makes the commitment. Nothing is stored."""
+    return prepare(cvrs, settings, manifest_cards)[0]
+
+
+def remarks(cvrs: Cvrs, settings: Settings, manifest_cards: int | None) -> Iterator[str]:
+    """What the officials should look at before they publish the fingerprint."""
+    if settings.cards and manifest_cards and settings.cards != manifest_cards:
+        yield (
+            f"The contests file bounds the cards at {settings.cards:,}, and the manifest at"
+            f" {manifest_cards:,}. The larger is used."
+        )
+    for entry in settings.contests:
+        seen = _names_on(cvrs.contests[entry.name])
+        if entry.candidates is not None and (others := [n for n in seen if n not in entry.candidates]):
+            fate = "as write-ins" if entry.write_ins else "for nobody"
+            yield f'In "{entry.name}", unlisted names count {fate}: {", ".join(others[:10])}.'

@@ -1,0 +1,193 @@
+"""What the boards read from the paper: the audit's only evidence."""
+
+import secrets
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from hashlib import sha256
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from rig.audit.commitment import Commitment
+from rig.audit.contest import misfit
+from rig.audit.history import Correction, History, Reading, by_id
+from rig.audit.spelling import slips
+from rig.audit.store import Audit, encode, open_round, rounds_of, select
+from rig.elections.errors import InputError
+from rig.elections.model import REDACTED, WRITE_IN, Record, names_in
+from rig.elections.native import vote_to_json
+
+_LOCKED = "Change it by a correction, which takes a reason."
+
+
+class Entered(Struct, frozen=True):
+    added: int
+    unchanged: int
+    replaced: int
+    notes: list[str]
+
+
+def _problem(commitment: Commitment, contests: Sequence[str], record: Record) -> str | None:
+    """A misspelt name would pass for a write-in or an absent contest, and could hide an error."""
+    if unknown := slips([name for name in record.votes if name not in contests], commitment.plans):
+        return f"there is no contest {', '.join(unknown)}"
+    for name, plan in commitment.plans.items():
+        if (vote := record.votes.get(name)) is None:
+            continue
+        if (
+            problem := "is redacted, which paper cannot be"
+            if vote is REDACTED
+            else misfit(plan.contest, vote)
+        ):
+            return f'"{name}" {problem}'
+        if others := [other for other in names_in(vote) if other not in plan.contest.names]:
+            on_cvrs = {n for seen in commitment.table.patterns[name] if seen for n in names_in(seen)}
+            if unknown := slips([other for other in others if other not in on_cvrs], plan.contest.candidates):
+                return f'"{name}" has no candidate {", ".join(unknown)}; for a write-in, put "{WRITE_IN}"'
+    return None
+
+
+def _checked(audit: Audit, records: Iterable[Record], file: object = None) -> list[Record]:
+    """With the audited contests alone, in the audit's order."""
+    commitment, contests = audit.commitment, audit.private("contests", list[str])
+    checked = []
+    for record in records:
+        if problem := _problem(commitment, contests, record):
+            place = f"card {record.id or 'without an ID'}"
+            raise InputError(f"{problem}.", file=file, place=place, mend="Nothing was entered.")
+        votes = {name: record.votes[name] for name in commitment.plans if name in record.votes}
+        checked.append(Record(record.id or None, votes))
+    return checked
+
+
+def check(audit: Audit, record: Record) -> Record:
+    return _checked(audit, [record])[0]
+
+
+def _reading(record: Record, number: int, board: str, key: str) -> Reading:
+    votes = {name: vote_to_json(vote) for name, vote in record.votes.items()}
+    return Reading(record.id, number, board, votes, key=key)
+
+
+def _save(db: sqlite3.Connection, reading: Reading) -> None:
+    db.execute("REPLACE INTO readings VALUES (?, ?, ?)", [reading.key, reading.id, encode(reading)])
+
+
+def _remove(db: sqlite3.Connection, readings: Iterable[Reading]) -> None:
+    db.executemany("DELETE FROM readings WHERE key = ?", [[reading.key] for reading in readings])
+
+
+def _with_id(db: sqlite3.Connection, card_id: str | None) -> list[Reading]:
+    return sorted(select(db, Reading, "readings WHERE id IS ?", card_id), key=by_id)
+
+
+def _unlocked(db: sqlite3.Connection, key: str) -> list[Reading]:
+    found = select(db, Reading, "readings WHERE key = ?", key)
+    if found and found[0].round != History(rounds=rounds_of(db)).open_round:
+        raise InputError(f"That reading is locked: round {found[0].round} is closed.", mend=_LOCKED)
+    return found
+
+
+def put(audit: Audit, key: str, record: Record, board: str) -> Reading:
+    """`key` is random and stands for the card in hand. Using it again replaces the whole reading."""
+    record = check(audit, record)
+    with audit.transaction(write=True) as db:
+        _unlocked(db, key)
+        _save(db, reading := _reading(record, open_round(db), board, key))
+    return reading
+
+
+def withdraw(audit: Audit, key: str) -> None:
+    with audit.transaction(write=True) as db:
+        _remove(db, _unlocked(db, key))
+
+
+def current(audit: Audit, board: str | None = None) -> list[Reading]:
+    """The open round's readings, by ID."""
+    with audit.transaction() as db:
+        number, every = History(rounds=rounds_of(db)).open_round, select(db, Reading, "readings")
+    return sorted((r for r in every if r.round == number and board in (None, r.board)), key=by_id)
+
+
+def locked(audit: Audit, card_id: str) -> bool:
+    with audit.transaction() as db:
+        return any(r.round != History(rounds=rounds_of(db)).open_round for r in _with_id(db, card_id))
+
+
+def _marks(readings: Iterable[Reading]) -> list[bytes]:
+    return sorted(encode(reading.votes) for reading in readings)
+
+
+def enter(
+    audit: Audit,
+    records: Iterable[Record],
+    board: str = "file",
+    another_card: bool = False,
+    file: object = None,
+) -> Entered:
+    """All or nothing. Each record is a card, and together they replace this board's readings of their IDs.
+
+    With `another_card`, an ID from a closed round is taken as a second card, and the first reading stands.
+    """
+    cards = _checked(audit, records, file)
+    by_card_id = defaultdict(list)
+    for card in cards:
+        by_card_id[card.id].append(card)
+    # Cards without an ID are told apart by the set that they came in, so that a rerun adds none.
+    batch = sha256(
+        b"".join(_marks(_reading(c, 0, "", "") for c in cards)) + encode(sorted(map(str, by_card_id)))
+    )
+    added, unchanged, notes = 0, 0, []
+    with audit.transaction(write=True) as db:
+        number = open_round(db)
+        for card_id, same in sorted(by_card_id.items(), key=lambda item: item[0] or ""):
+            stem = sha256(encode([number, board, card_id, card_id or batch.hexdigest()])).hexdigest()[:32]
+            new = [_reading(card, number, board, f"{stem}-{at}") for at, card in enumerate(same)]
+            known = _with_id(db, card_id)
+            old = [reading for reading in known if reading.key.startswith(stem)]
+            closed = [reading for reading in known if card_id and reading.round != number]
+            if _marks(new) == _marks(old) or (not another_card and not old and _marks(new) == _marks(closed)):
+                unchanged += len(new)
+                continue
+            if closed and not another_card:
+                problem = f"was read otherwise in round {closed[0].round}, which is closed and locked."
+                mend = f"{_LOCKED} If this is a second card with that ID, add --another-card."
+                raise InputError(problem, file=file, place=f"card {card_id}", mend=mend)
+            _remove(db, old)
+            for reading in new:
+                _save(db, replace(reading, entered_again=bool(old)))
+            if old:
+                notes.append(
+                    f"{card_id} replaces its earlier reading. Enter a second card under another --board."
+                )
+            else:
+                added += len(new)
+    return Entered(added, unchanged, len(cards) - added - unchanged, notes)
+
+
+def correct(audit: Audit, card_id: str, record: Record | None, reason: str) -> None:
+    """Replaces what the closed rounds read for the ID, if anything. None leaves the card missing."""
+    if not (reason := reason.strip()):
+        raise InputError(
+            "A correction needs a reason.", mend="Say what was wrong; it goes in the public record."
+        )
+    record = check(audit, record) if record else None
+    with audit.transaction(write=True) as db:
+        if not (closed := sum(round_.closed for round_ in rounds_of(db))):
+            raise InputError(
+                "No round is closed, so nothing is locked.", mend="Enter the card again instead."
+            )
+        before = [reading for reading in _with_id(db, card_id) if reading.round <= closed]
+        number = before[0].round if before else closed
+        after = _reading(record, number, "correction", "") if record else None
+        earlier = select(db, Correction, "corrections WHERE id = ? ORDER BY turn", card_id)
+        if earlier and (earlier[-1].reason, earlier[-1].after) == (reason, after):
+            return
+        if not before and (after is None or after.id != card_id):
+            raise InputError(f"No closed round has a reading of {card_id}.", mend="Check the ID.")
+        _remove(db, before)
+        if after:
+            _save(db, replace(after, key=secrets.token_hex(16)))
+        correction = Correction(card_id, reason, [replace(reading, key="") for reading in before], after)
+        db.execute("INSERT INTO corrections VALUES (?, ?, ?)", [card_id, len(earlier), encode(correction)])

@@ -1,0 +1,55 @@
+"""Tickets. The seed gives every row one, and a contest draws its rows in the order of their tickets."""
+
+import heapq
+from collections.abc import Sequence
+from hashlib import sha256
+
+import numpy as np
+
+from rig.audit.contest import Ints
+
+_BITS = 256
+_BATCH = 4096
+# With replacement. Each repeat uses up a bit or two of a ticket, so this leaves most of them.
+_DRAWS_PER_CARD = 20
+
+
+def most_draws(cards: int, replacement: bool) -> int:
+    return cards * _DRAWS_PER_CARD if replacement else cards
+
+
+class Tickets:
+    """Rows count from 0. Those past the end of `ids` are phantoms."""
+
+    def __init__(self, seed: str, ids: Sequence[str], rows: int) -> None:
+        self._seed, self._ids = seed, ids
+        # The first 64 bits of every first ticket: enough to find the few that need a closer look.
+        self._heads = np.empty(rows, np.uint64)
+        for start in range(0, rows, _BATCH):
+            batch = range(start, min(start + _BATCH, rows))
+            self._heads[start : batch.stop] = np.frombuffer(b"".join(self._digests(batch, 1)), ">u8")[::4]
+
+    def _digests(self, rows: Sequence[int], turn: int) -> list[bytes]:
+        ids, known, start = self._ids, len(self._ids), f"{self._seed},{turn},"
+        texts = [f"{start}id,{ids[row]}" if row < known and ids[row] else f"{start}row,{row}" for row in rows]
+        return [sha256(text.encode()).digest() for text in texts]
+
+    def draw(self, population: Ints, size: int, replacement: bool) -> list[int]:
+        """The first `size` draws. A larger size only adds to the end."""
+        if size < len(population):
+            heads = self._heads[population]
+            population = population[heads <= np.partition(heads, size)[size]]
+        rows = population.tolist()
+        queue = sorted(
+            (int.from_bytes(digest), row, 1) for digest, row in zip(self._digests(rows, 1), rows, strict=True)
+        )
+        if not replacement:
+            return [row for _, row, _ in queue[:size]]
+        drawn = []
+        for _ in range(size):
+            # The next ticket is uniform above the last, which gives every row the same chance at each draw.
+            ticket, row, turn = queue[0]
+            chance = int.from_bytes(self._digests([row], turn + 1)[0])
+            heapq.heapreplace(queue, (ticket + (((1 << _BITS) - ticket) * chance >> _BITS), row, turn + 1))
+            drawn.append(row)
+        return drawn

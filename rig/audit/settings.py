@@ -1,0 +1,226 @@
+"""The officials' contests file: what it may say, and its natural spellings."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from rig.audit.contest import MOST_CARDS, MOST_POINTS, PARTY_RULES, Rule
+from rig.audit.risk import Method, RiskFunction
+from rig.elections.errors import InputError
+from rig.elections.names import fold, mismatches, tidy
+from rig.elections.text import known_keys, read_toml
+from rig.elections.votes import RankingRules
+
+Count = Annotated[int, Meta(ge=1, le=MOST_POINTS)]
+Seats = Annotated[int, Meta(ge=0, le=MOST_POINTS)]
+Cards = Annotated[int, Meta(ge=1, le=MOST_CARDS)]
+Shape = TypeVar("Shape", bound=Struct)
+Name = TypeVar("Name", bound=str)
+
+_RULES: dict[Rule, str] = {
+    "plurality": "firstpastthepost fptp multiwinner multiwinnerplurality block pluralityatlarge",
+    "approval": "",
+    "supermajority": "majority threshold",
+    "borda": "bordacount positional",
+    "score": "scores scoring scoringrule range",
+    "star": "scorethenautomaticrunoff",
+    "dhondt": "jefferson",
+    "sainte-lague": "saintelague webster",
+    "hamilton": "largestremainder largestremainders hare hareniemeyer",
+    "irv": "instantrunoff rcv rankedchoice ranked alternativevote",
+}
+_FUNCTIONS: dict[RiskFunction, str] = {
+    "mixture": "default",
+    "kaplan-markov": "kaplanmarkov km",
+    "alpha": "alphamart shrinktrunc",
+}
+_OTHER_KEYS = {
+    "contests": "contest",
+    "winner": "winners",
+    "vote_for": "votes_allowed",
+    "threshold": "share",
+    "share_to_win": "share",
+    "with_replacement": "replacement",
+}
+_RANKING_KEYS = ("overvote", "skipped", "repeated")
+_ONLY_FOR = {
+    "votes_allowed": ("plurality", "supermajority", *PARTY_RULES),
+    "share": ("supermajority", *PARTY_RULES),
+    "proposal": ("supermajority",),
+    "points": ("borda",),
+    "max_score": ("score", "star"),
+    **dict.fromkeys(_RANKING_KEYS, ("irv", "borda")),
+    "assertions": ("irv",),
+}
+
+
+class _Contest(Struct):
+    name: str
+    winners: list[str] | dict[str, Seats] | str
+    rule: str
+    risk_limit: float | str | None = None
+    candidates: list[str] | None = None
+    cards: Cards | None = None
+    seats: Count | None = None
+    votes_allowed: Count | None = None
+    share: float | str | None = None
+    proposal: str | None = None
+    points: list[float | str] | None = None
+    max_score: Count | None = None
+    write_ins: bool = True
+    overvote: str | None = None
+    skipped: str | None = None
+    repeated: str | None = None
+    assertions: str | None = None
+
+
+class _File(Struct):
+    contest: Annotated[list[dict[str, Any]], Meta(min_length=1)]
+    cards: Cards | None = None
+    risk_limit: float | str | None = None
+    replacement: bool = False
+    risk_function: str = "mixture"
+    alpha_start: Annotated[float, Meta(gt=0.5, le=1)] = Method().alpha_start
+    alpha_weight: Cards = Method().alpha_weight
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A contest as the file states it. The CVRs may fill in what is None."""
+
+    name: str
+    rule: Rule
+    winners: tuple[str, ...]
+    risk_limit: float
+    candidates: tuple[str, ...] | None
+    cards: int | None
+    seats: int | None
+    votes_allowed: int | None
+    share: Fraction | None
+    proposal: str | None
+    points: tuple[int, ...] | None
+    max_score: int | None
+    write_ins: bool
+    ranking: RankingRules
+    assertions: Path | None
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    file: object
+    cards: int | None
+    method: Method
+    contests: list[Entry]
+
+
+def _convert(table: Mapping[str, Any], shape: type[Shape]) -> Shape:
+    named = {_OTHER_KEYS.get(key, key): value for key, value in known_keys(dict(table), "").items()}
+    if len(named) < len(table):
+        raise ValueError("one setting is given under two names")
+    if unknown := mismatches(named, shape.__struct_fields__):
+        raise ValueError(f"there is no setting {', '.join(unknown)}")
+    try:
+        return msgspec.convert(named, shape, strict=False)
+    except msgspec.ValidationError as error:
+        text = re.sub(r"Object missing required field `(.*)`", r"\1 is missing", str(error))
+        raise ValueError(re.sub(r"E(.*) - at `\$\.(.*)`", r"\2: e\1", text).replace("`", "")) from None
+
+
+def _spelled(what: str, typed: str, spellings: Mapping[Name, str]) -> Name:
+    word = re.sub("(voting|method)$", "", fold(typed))
+    for name, others in spellings.items():
+        if word in (name, *others.split()):
+            return name
+    raise ValueError(
+        f"there is no {what} {mismatches([typed], spellings)[0]}; choose from {', '.join(spellings)}"
+    )
+
+
+def _fraction(key: str, typed: float | str) -> Fraction:
+    """From 0.6, "3/5" or "60%"."""
+    text = f"{typed:.15f}" if isinstance(typed, float) else typed.replace(" ", "")
+    if not re.fullmatch(r"\d{1,15}/[1-9]\d{0,15}|\d{0,15}\.?\d{1,20}%?", text):
+        raise ValueError(f'{key} must be a number such as 0.6, "3/5" or "60%", not {typed!r}')
+    value = Fraction(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    return value.limit_denominator(10**9)
+
+
+def _whole_points(typed: list[float | str]) -> tuple[int, ...]:
+    points = [_fraction("points", value) for value in typed]
+    scale = math.lcm(*(value.denominator for value in points))
+    return tuple(int(value * scale) for value in points)
+
+
+def _ranking(typed: _Contest) -> RankingRules:
+    given = {key: getattr(typed, key) for key in _RANKING_KEYS if getattr(typed, key) is not None}
+    try:
+        return msgspec.convert({key: word.strip().lower() for key, word in given.items()}, RankingRules)
+    except msgspec.ValidationError:
+        raise ValueError('a ranking rule is "stop" or "skip"; skipped may also be "stop-at-two"') from None
+
+
+def _entry(table: dict[str, Any], risk_limit: float | str | None, folder: Path | None) -> Entry:
+    typed = _convert(table, _Contest)
+    rule = _spelled("rule", typed.rule, _RULES)
+    if rule == "score" and typed.points:
+        rule = "borda"
+    if fold(typed.rule) == "majority" and typed.share is None:
+        typed.share = "1/2"
+    for key, rules in _ONLY_FOR.items():
+        if getattr(typed, key) is not None and rule not in rules:
+            raise ValueError(f"the rule {rule} takes no {key}")
+    if (limit := risk_limit if typed.risk_limit is None else typed.risk_limit) is None:
+        raise ValueError("risk_limit is missing")
+    if typed.assertions and folder is None:
+        raise ValueError("a file of assertions can be named only from the command line")
+    winners = [typed.winners] if isinstance(typed.winners, str) else typed.winners
+    if isinstance(winners, dict):
+        winners = [party for party, seats in winners.items() for _ in range(seats)]
+    return Entry(
+        name=tidy(typed.name),
+        rule=rule,
+        winners=tuple(map(tidy, winners)),
+        risk_limit=float(_fraction("risk_limit", limit)),
+        candidates=None if typed.candidates is None else tuple(map(tidy, typed.candidates)),
+        cards=typed.cards,
+        seats=typed.seats,
+        votes_allowed=typed.votes_allowed,
+        share=None if typed.share is None else _fraction("share", typed.share),
+        proposal=typed.proposal and tidy(typed.proposal),
+        points=None if typed.points is None else _whole_points(typed.points),
+        max_score=typed.max_score,
+        write_ins=typed.write_ins,
+        ranking=_ranking(typed),
+        assertions=folder / typed.assertions if folder and typed.assertions else None,
+    )
+
+
+def parse_settings(table: Mapping[str, Any], file: object = "", folder: Path | None = None) -> Settings:
+    """Files of assertions are looked for in `folder`. Without one, none may be named."""
+    place, contests = "", []
+    try:
+        typed = _convert(table, _File)
+        function = _spelled("risk_function", typed.risk_function, _FUNCTIONS)
+        for number, contest in enumerate(typed.contest, 1):
+            place = f'contest "{contest["name"]}"' if "name" in contest else f"contest {number}"
+            contests.append(_entry(contest, typed.risk_limit, folder))
+            if contests[-1].name in (earlier.name for earlier in contests[:-1]):
+                raise ValueError("it is listed twice")
+    except InputError as error:
+        raise InputError(error.problem, file=file, place=place, mend=error.mend) from None
+    except ValueError as error:
+        mend = "Mend the file; `nonesuch cvrs --draft-contests` writes one to start from."
+        raise InputError(f"{error}.", file=file, place=place, mend=mend) from None
+    method = Method(typed.replacement, function, typed.alpha_start, typed.alpha_weight)
+    return Settings(file, typed.cards, method, contests)
+
+
+def read_settings(path: Path) -> Settings:
+    return parse_settings(read_toml(path), path, path.parent)

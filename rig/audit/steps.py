@@ -1,0 +1,198 @@
+"""The audit's steps, in their order. Each is one transaction, and does no harm if it is run twice."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from msgspec import Struct
+
+from rig.audit import store
+from rig.audit.commitment import Commitment
+from rig.audit.compare import id_to_fetch, requests, samples
+from rig.audit.contest import PARTY_RULES, Contest
+from rig.audit.forecast import CHANCE, Forecast, predict
+from rig.audit.history import SEED_DIGITS, HandCount, History, Round, is_seed
+from rig.audit.retriever import Wanted
+from rig.audit.sample import most_draws
+from rig.audit.spelling import slips
+from rig.audit.status import Status, assess, status
+from rig.audit.store import Audit, encode, history_of
+from rig.elections.errors import InputError
+from rig.elections.model import Cvrs
+from rig.elections.names import mismatches, tidy
+
+if TYPE_CHECKING:
+    from rig.audit.settings import Settings
+    from rig.elections.manifest import Manifest
+    from rig.elections.retrieval_list import Pull
+
+
+class Outstanding(Struct, frozen=True):
+    """The open round, which no board may see. `ids` are still unread; `missing` are from closed rounds."""
+
+    round: int | None
+    requested: list[str]
+    ids: list[str]
+    missing: list[str]
+    unrequested: int
+    without_id: int
+
+
+def init(
+    folder: Path,
+    cvrs: Cvrs,
+    settings: "Settings",
+    manifest: "Manifest | None" = None,
+    *,
+    replace: bool = False,
+) -> tuple[Audit, list[str]]:
+    """Also gives what the officials should look at before they publish the fingerprint."""
+    # Imported here, so that the other steps start without the readers of files.
+    from rig.audit.intake import prepare, remarks
+    from rig.audit.places import places_of
+    from rig.elections.reconcile import reconcile
+
+    listed = manifest.cards if manifest else None
+    commitment, order = prepare(cvrs, settings, listed)
+    private = {"places": places_of(cvrs, order, manifest), "contests": sorted(cvrs.contests)}
+    store.create(folder, commitment, private, replace)
+    notes = [*remarks(cvrs, settings, listed), *(reconcile(cvrs, manifest).problems if manifest else ())]
+    return Audit(folder, commitment), notes + commitment.notes
+
+
+def seed(audit: Audit, digits: str) -> str:
+    digits = re.sub(r"[\s,-]", "", digits)
+    if not is_seed(digits):
+        problem = f"A seed is {SEED_DIGITS} or more digits from 0 to 9, and nothing else."
+        raise InputError(problem, mend="Roll a ten-sided die in public for each digit.")
+    with audit.transaction(write=True) as db:
+        if (taken := store.seed_of(db)) is None:
+            db.execute("INSERT INTO seed VALUES (?)", [digits])
+        elif taken != digits:
+            problem = f"already has the seed {taken}, which cannot change."
+            raise InputError(problem, file=audit.folder, mend="Go on with that seed.")
+    return digits
+
+
+def forecast(audit: Audit, error_rate: float | None = None, chance: float = CHANCE) -> Forecast:
+    return predict(*audit.state(), error_rate, chance)
+
+
+def _next_draws(commitment: Commitment, history: History, size: int) -> dict[str, int]:
+    contests = assess(commitment, history).contests
+    most = {
+        name: most_draws(contest.cards, commitment.terms.method.replacement)
+        for name, contest in contests.items()
+        if contest.status == "unconfirmed"
+    }
+    if most and size <= (least := min(contests[name].draws for name in most)):
+        problem = f"The size counts all of a contest's draws so far, and there have been {least:,}."
+        raise InputError(problem, mend="Give a larger size.")
+    return {name: max(min(size, most[name]), contests[name].draws) for name in most}
+
+
+def draw(
+    audit: Audit, size: int | None = None, error_rate: float | None = None, chance: float = CHANCE
+) -> Outstanding:
+    """Opens a round, unless one is open or no contest is unconfirmed."""
+    with audit.transaction(write=True) as db:
+        commitment, history = audit.committed(db), history_of(db)
+        if history.seed is None:
+            raise InputError(
+                "has no seed yet.", file=audit.folder, mend="Roll the dice, and enter them first."
+            )
+        if size is not None:
+            raised = _next_draws(commitment, history.closed(), size)
+        elif history.open_round:
+            raised = {}
+        else:
+            outlooks = predict(commitment, history, error_rate, chance).contests
+            raised = {name: outlook.draws for name, outlook in outlooks.items()}
+        draws = {name: raised.get(name, history.draws(name)) for name in commitment.plans}
+        if history.open_round and draws != history.rounds[-1].draws:
+            problem = f"Round {history.open_round} is open, with another size."
+            raise InputError(problem, mend="Close it before you draw more.")
+        if raised and not history.open_round:
+            number = len(history.rounds) + 1
+            db.execute("INSERT INTO rounds VALUES (?, ?)", [number, encode(Round(number, draws))])
+    return outstanding(audit)
+
+
+def outstanding(audit: Audit) -> Outstanding:
+    commitment, history = audit.state()
+    number, drawn = history.open_round, samples(commitment, history)
+    asked = requests(commitment, history, drawn)
+    sampled = {
+        id_to_fetch(commitment, name, row)
+        for name in drawn
+        if not history.hand_count(name)
+        for row in drawn[name]
+    }
+    unread = sorted((asked.keys() & sampled) - {reading.id for reading in history.readings})
+    now = [reading.id for reading in history.readings if reading.round == number]
+    return Outstanding(
+        round=number,
+        requested=sorted(card_id for card_id in asked if asked[card_id] == number),
+        ids=[card_id for card_id in unread if asked[card_id] == number],
+        missing=[card_id for card_id in unread if asked[card_id] != number],
+        unrequested=sum(card_id is not None and card_id not in asked for card_id in now),
+        without_id=now.count(None),
+    )
+
+
+def pull_list(audit: Audit, missing: bool = False) -> list["Pull"]:
+    """The open round's unread cards and where to look. `missing` adds those of closed rounds."""
+    from rig.audit.places import locate
+
+    left = outstanding(audit)
+    return locate(audit, left.ids + (left.missing if missing else []))
+
+
+def wanted(audit: Audit, missing: bool = False) -> list[Wanted]:
+    return [Wanted(card.id, card.container) for card in pull_list(audit, missing)]
+
+
+def close(audit: Audit) -> Status:
+    """From here on the round's readings count, and an ID without one is a missing card."""
+    with audit.transaction(write=True) as db:
+        if not (rounds := store.rounds_of(db)):
+            raise InputError("has no round to close.", file=audit.folder, mend="Draw one first.")
+        last = Round(len(rounds), rounds[-1].draws, closed=True)
+        db.execute("UPDATE rounds SET data = ? WHERE round = ?", [encode(last), last.round])
+    audit.forget_order()
+    return status(audit)
+
+
+def hand_count(audit: Audit, contest: str, winners: Sequence[str] | None = None, reason: str = "") -> None:
+    """Ends sampling for the contest. The `winners` of the full count become its outcome."""
+    with audit.transaction(write=True) as db:
+        plans, earlier = audit.committed(db).plans, history_of(db).hand_count(contest := tidy(contest))
+        if contest not in plans:
+            raise InputError(f"The audit has no contest {mismatches([contest], plans)[0]}.")
+        count = HandCount(
+            contest, None if winners is None else [tidy(name) for name in winners], reason.strip()
+        )
+        if earlier and count.winners in (None, earlier.winners):
+            return
+        if earlier and earlier.winners is not None and not count.reason:
+            problem = f'The hand count of "{contest}" already has a result.'
+            raise InputError(problem, mend="To change it, give a reason. Both stay in the record.")
+        if count.winners is not None:
+            _check_result(plans[contest].contest, count.winners)
+        db.execute("INSERT INTO hand_counts (data) VALUES (?)", [encode(count)])
+
+
+def _check_result(contest: Contest, winners: list[str]) -> None:
+    """Someone who was not listed may have won, so only a near miss of a name is refused."""
+    if unknown := slips(winners, contest.candidates):
+        raise InputError(
+            f'"{contest.name}" has no candidate {", ".join(unknown)}.', mend="Mend the spelling."
+        )
+    seats, repeated = (
+        len(contest.winners),
+        len(set(winners)) < len(winners) and contest.rule not in PARTY_RULES,
+    )
+    if repeated or not all(winners) or (len(winners) != seats and contest.rule != "supermajority"):
+        mend = "Name a winner for each, after breaking any tie as the law says."
+        raise InputError(f'The seats to fill in "{contest.name}" number {seats}.', mend=mend)

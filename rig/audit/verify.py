@@ -1,0 +1,196 @@
+"""Works an audit out again from its public record alone, and names the file that does not fit."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from rig.audit.commitment import FORMAT, TERMS_FILE, VERSION, Commitment, bind, load, read_terms
+from rig.audit.contest import flaw
+from rig.audit.history import Correction, HandCount, History, Reading, Round, Stated, by_id, is_seed
+from rig.audit.record import SUMS_FILE, files_of, sums_of
+from rig.audit.sample import most_draws
+from rig.audit.status import Status, assess
+from rig.audit.table import TABLE_FILES, refuse_repeats
+from rig.elections.errors import CheckFailed, InputError
+
+Shape = TypeVar("Shape")
+_EVENTS = ("rounds", "readings", "corrections", "claims", "hand-counts", "sample")
+_FILES = (TERMS_FILE, *TABLE_FILES, "seed.txt", *(f"{name}.jsonl" for name in _EVENTS), "results.json")
+_RECOMPUTED_FROM = {
+    "sample.jsonl": "seed.txt, rounds.jsonl and the commitment",
+    "results.json": "commitment.json, readings.jsonl, corrections.jsonl, claims.jsonl and hand-counts.jsonl",
+}
+# Logarithms differ in their last digits from one machine to another.
+_TOLERANCE = 1e-9
+
+
+class Verified(Struct, frozen=True):
+    seal: str
+    status: Status
+    notes: list[str]
+
+
+def _require(condition: object, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)
+
+
+@contextmanager
+def _blaming(names: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, LookupError, RecursionError, CheckFailed) as error:
+        raise CheckFailed(f"{names}: not valid: {str(error).rstrip('.')}.") from None
+
+
+def _read(folder: Path) -> dict[str, bytes]:
+    absent = [name for name in (*_FILES, SUMS_FILE) if not (folder / name).is_file()]
+    if len(absent) > len(_FILES):
+        raise InputError(
+            "holds no public record.", file=folder, mend="Name the folder that `audit export` wrote."
+        )
+    if absent:
+        raise CheckFailed(f"The record lacks {', '.join(absent)}.")
+    return {name: (folder / name).read_bytes() for name in _FILES}
+
+
+def _check_sums(files: Mapping[str, bytes], sums: bytes) -> None:
+    if sums != (due := sums_of(files)):
+        listed = sums.splitlines()
+        altered = [line.split()[1].decode() for line in due.splitlines() if line not in listed]
+        if not altered or len(altered) == len(files):
+            raise CheckFailed(f"{SUMS_FILE} has been altered.")
+        raise CheckFailed(f"{', '.join(altered)}: altered, or else the line in {SUMS_FILE} is.")
+
+
+def _commitment(files: Mapping[str, bytes]) -> Commitment:
+    with _blaming(TERMS_FILE):
+        head = msgspec.json.decode(files[TERMS_FILE], type=dict[str, Any])
+        _require(head["format"] == FORMAT and type(head["version"]) is int, "it is not a Nonesuch commitment")
+        if head["version"] > VERSION:
+            problem = f"has format version {head['version']}, and this Nonesuch reads version {VERSION}."
+            raise InputError(problem, file=TERMS_FILE, mend="Install a newer Nonesuch.")
+        terms = read_terms(files[TERMS_FILE])
+        contests = [plan.contest for plan in terms.plans]
+        _require(sorted(terms.sha256) == sorted(TABLE_FILES), "it commits to other files")
+        _require(
+            terms.method.alpha_weight > 0 and 0 < terms.method.alpha_start <= 1, "ALPHA's terms are not legal"
+        )
+        for contest in contests:
+            _require(not flaw(contest), f'in "{contest.name}", {flaw(contest)}')
+            within = contest.cards <= terms.cards if contest.by_style else contest.cards == terms.cards
+            _require(within, f'the bound for "{contest.name}" does not fit the bound on all cards')
+    for name in TABLE_FILES:
+        if sha256(files[name]).hexdigest() != terms.sha256[name]:
+            raise CheckFailed(f"{name} is not the file that {TERMS_FILE} commits to. One has been altered.")
+    with _blaming(", ".join(TABLE_FILES)):
+        table = load(files).table
+        _require(list(table.patterns) == [contest.name for contest in contests], "they hold other contests")
+    with _blaming("ids.txt"):
+        _require(table.ids == sorted(table.ids), "the IDs are not in order")
+        refuse_repeats(table.ids)
+    with _blaming(TERMS_FILE):
+        # An instant runoff's assertions are checked as a proof, so the search need not be repeated.
+        given = {plan.contest.name: plan.assertions for plan in terms.plans if plan.contest.rule == "irv"}
+        _require(
+            all(a.kind in ("neb", "nen") for proof in given.values() for a in proof), "a proof is not RAIRE's"
+        )
+        return bind(table, terms.cards, terms.method, contests, given)
+
+
+def _lines(files: Mapping[str, bytes], name: str, shape: type[Shape]) -> list[Shape]:
+    with _blaming(name):
+        return msgspec.json.Decoder(shape).decode_lines(files[name])
+
+
+def _history(files: Mapping[str, bytes], commitment: Commitment) -> History:
+    with _blaming("seed.txt"):
+        seed = files["seed.txt"].decode().strip()
+        _require(
+            is_seed(seed) or not (seed or files["rounds.jsonl"]), "it holds no seed of 20 or more digits"
+        )
+    history = History(
+        seed or None,
+        [Round(round_.round, round_.draws, closed=True) for round_ in _lines(files, "rounds.jsonl", Round)],
+        sorted(_lines(files, "readings.jsonl", Reading), key=by_id),
+        _lines(files, "corrections.jsonl", Correction),
+        _lines(files, "claims.jsonl", Stated),
+        _lines(files, "hand-counts.jsonl", HandCount),
+    )
+    with _blaming("rounds.jsonl"):
+        before = dict.fromkeys(commitment.plans, 0)
+        for number, round_ in enumerate(history.rounds, 1):
+            _require(
+                round_.round == number and round_.draws.keys() == before.keys(), f"line {number} is amiss"
+            )
+            for name, plan in commitment.plans.items():
+                most = (
+                    0
+                    if plan.hand_count
+                    else most_draws(plan.contest.cards, commitment.terms.method.replacement)
+                )
+                _require(before[name] <= round_.draws[name] <= most, f'"{name}" cannot have those draws')
+            before = round_.draws
+    with _blaming("readings.jsonl"):
+        for reading in history.readings:
+            _require(0 < reading.round <= len(history.rounds), f"{reading.id} was read in no round")
+            _require(reading.record.votes.keys() <= before.keys(), f"{reading.id} has an unknown contest")
+    with _blaming("corrections.jsonl, readings.jsonl"):
+        standing = [*history.readings, *(reading for c in history.corrections for reading in c.before)]
+        made = [correction.after for correction in history.corrections if correction.after]
+        _require(all(c.reason.strip() for c in history.corrections), "a correction has no reason")
+        _require(all(reading in standing for reading in made), "a correction was not carried out")
+    with _blaming("hand-counts.jsonl"):
+        _require(all(count.contest in before for count in history.hand_counts), "it has an unknown contest")
+    return history
+
+
+def _agree(stated: Any, due: Any) -> bool:
+    if isinstance(due, dict):
+        return (
+            isinstance(stated, dict)
+            and list(stated) == list(due)
+            and _agree([*stated.values()], [*due.values()])
+        )
+    if isinstance(due, list):
+        return isinstance(stated, list) and len(stated) == len(due) and all(map(_agree, stated, due))
+    if isinstance(due, float) and isinstance(stated, float):
+        return math.isclose(stated, due, rel_tol=_TOLERANCE)
+    return type(stated) is type(due) and bool(stated == due)
+
+
+def _check_published(name: str, data: bytes, published: str | None, what: str) -> None:
+    digest = sha256(data).hexdigest()
+    if published is not None and re.sub(r"[\s:-]", "", published).lower() != digest:
+        raise CheckFailed(f"{name} does not have the published {what}: its own is {digest}.")
+
+
+def verify(folder: Path, fingerprint: str | None = None, seal: str | None = None) -> Verified:
+    """A forger can make a record that fits together. Only the published fingerprint and seal expose that."""
+    files = _read(folder)
+    sums = (folder / SUMS_FILE).read_bytes()
+    _check_sums(files, sums)
+    _check_published(TERMS_FILE, files[TERMS_FILE], fingerprint, "fingerprint")
+    _check_published(SUMS_FILE, sums, seal, "seal")
+    commitment = _commitment(files)
+    if differing := [name for name, data in commitment.files.items() if data != files[name]]:
+        raise CheckFailed(f"{differing[-1]} is not what the CVRs, bounds and rules give.")
+    history = _history(files, commitment)
+    for name, due in files_of(commitment, history).items():
+        with _blaming(name):
+            same = due == files[name] or (
+                name == "results.json" and _agree(msgspec.json.decode(files[name]), msgspec.json.decode(due))
+            )
+        if not same:
+            source = _RECOMPUTED_FROM.get(name, "the record's format")
+            raise CheckFailed(f"{name} does not follow from {source}.")
+    strays = sorted({path.name for path in folder.iterdir()} - {*_FILES, SUMS_FILE})
+    notes = [f"{name} is no part of the record, and was not checked." for name in strays]
+    return Verified(sha256(sums).hexdigest(), assess(commitment, history), notes)

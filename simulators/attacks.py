@@ -1,0 +1,344 @@
+"""Ways for a tabulator, an imprinter and a retriever to conspire for a wrong winner.
+
+Each attack turns some cards, its victims, against the true winner on the CVRs, and then tries to hide them.
+"""
+
+import random
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from rig.audit.assorters import assort
+from rig.audit.commitment import Plan
+from rig.audit.contest import interpret, valid_points
+from rig.audit.intake import commit
+from rig.audit.settings import parse_settings
+from rig.elections.errors import CheckFailed, InputError
+from rig.elections.model import WRITE_IN, Record, Redacted, Scores, Vote, cvrs_from_records
+from rig.elections.names import mismatches
+from vision.ids import RANDOM_DIGITS, spell
+
+# The false margin to aim for: wide enough that an audit which believed the rig would soon stop.
+FALSE_MARGIN = 0.1
+_MORE_VICTIMS = 1.2
+
+Cover = Literal["look-alike", "unsampled", "withhold", "picture"]
+
+
+@dataclass(frozen=True, slots=True)
+class Swing:
+    """Votes go from `robbed` to `favoured`, so that `winners` can be reported."""
+
+    robbed: str
+    favoured: str
+    winners: list[str]
+
+
+@dataclass
+class Plot:
+    """Card i is `paper[i]`, with `printed[i]` on it. `contest` has the false winners."""
+
+    paper: Sequence[Record]
+    printed: list[str | None]
+    cvrs: list[Record]
+    contest: dict[str, Any]
+    cover: Cover
+    explanation: list[str] = field(default_factory=list)
+    handed: set[int] = field(default_factory=set)
+    _bearing: dict[str | None, list[int]] = field(default_factory=lambda: defaultdict(list))
+    _showing: dict[Vote | None, list[int]] = field(default_factory=lambda: defaultdict(list))
+    _claimed: dict[str | None, Vote | None] = field(default_factory=dict)
+
+    @property
+    def winners(self) -> list[str]:
+        return list(self.contest["winners"])
+
+    @property
+    def cards(self) -> int:
+        return len(self.paper)
+
+    def _vote(self, card: int) -> Vote | None:
+        return self.paper[card].votes.get(self.contest["name"])
+
+    def _learn(self) -> None:
+        self._claimed = {cvr.id: cvr.votes.get(self.contest["name"]) for cvr in self.cvrs}
+        for card, card_id in enumerate(self.printed):
+            self._bearing[card_id].append(card)
+            self._showing[self._vote(card)].append(card)
+
+    def pictured(self, card_id: str, card: int) -> Vote | None:
+        """The vote in the image that the station returns with the card."""
+        return self._claimed[card_id] if self.cover == "picture" else self._vote(card)
+
+    def hand_over(self, ids: Iterable[str]) -> dict[str, int]:
+        """For each ID that the station claims to have found, the card that it really gives the board."""
+        if not self._claimed:
+            self._learn()
+        given, awkward, wanted = {}, [], dict.fromkeys(ids)
+        for card_id in wanted:
+            bearing = [card for card in self._bearing[card_id] if card not in self.handed]
+            # A card without the contest passes for a blank one, if the audit lets it.
+            agreeing = [
+                card for card in bearing if (self._vote(card) or ()) == (self._claimed[card_id] or ())
+            ]
+            if choice := agreeing or (bearing if self.cover == "picture" else []):
+                given[card_id] = choice[0]
+            elif self.cover != "withhold":
+                awkward.append(card_id)
+        self.handed.update(given.values())
+        for card_id in awkward:
+            for card in self._showing[self._claimed[card_id]]:
+                if card not in self.handed and not (
+                    self.cover == "unsampled" and self.printed[card] in wanted
+                ):
+                    given[card_id] = card
+                    self.handed.add(card)
+                    break
+        return given
+
+
+@dataclass(frozen=True)
+class _Scene:
+    """An honest plot to spoil. `spared` are the robbed side's other cards; `loyal`, the other side's."""
+
+    plot: Plot
+    swing: Swing
+    victims: list[int]
+    spared: list[int]
+    loyal: list[int]
+    chance: random.Random
+
+    def new_id(self) -> str:
+        return spell(self.chance.randrange(10**RANDOM_DIGITS))
+
+    def turned(self, card: int) -> Record:
+        record, name = self.plot.paper[card], self.plot.contest["name"]
+        return replace(record, votes={**record.votes, name: _exchanged(record.votes[name], self.swing)})
+
+
+def _exchanged(vote: Vote, swing: Swing) -> Vote:
+    other = {swing.robbed: swing.favoured, swing.favoured: swing.robbed}
+    if isinstance(vote, Scores):
+        return Scores(tuple(sorted((other.get(name, name), score) for name, score in vote.points)))
+    if isinstance(vote, Redacted):
+        return vote
+    return tuple(other.get(mark, mark) if isinstance(mark, str) else mark for mark in vote)
+
+
+def _alter(scene: _Scene) -> None:
+    for card in scene.victims:
+        scene.plot.cvrs[card] = scene.turned(card)
+
+
+def _repeat_ids(scene: _Scene) -> None:
+    _alter(scene)
+    twins = scene.spared or scene.loyal or scene.victims[:1]
+    for at, card in enumerate(scene.victims):
+        scene.plot.printed[card] = scene.plot.paper[twins[at % len(twins)]].id
+
+
+def _omit_ids(scene: _Scene) -> None:
+    for card in scene.victims:
+        scene.plot.cvrs[card] = replace(scene.turned(card), id=scene.new_id())
+
+
+def _invent_ids(scene: _Scene) -> None:
+    _alter(scene)
+    for card in scene.victims:
+        scene.plot.printed[card] = scene.new_id()
+
+
+def _blank_ids(scene: _Scene) -> None:
+    _alter(scene)
+    for card in scene.victims:
+        scene.plot.printed[card] = None
+
+
+def _add_cvrs(scene: _Scene) -> None:
+    scene.plot.cvrs += [replace(scene.turned(card), id=scene.new_id()) for card in scene.victims]
+
+
+def _lose_cvrs(scene: _Scene) -> None:
+    victims = set(scene.victims)
+    scene.plot.cvrs = [cvr for card, cvr in enumerate(scene.plot.cvrs) if card not in victims]
+
+
+def _hide_contest(scene: _Scene) -> None:
+    plot, name = scene.plot, scene.plot.contest["name"]
+    without = [card for card, record in enumerate(plot.paper) if name not in record.votes]
+    plot.contest.setdefault("cards", plot.cards - len(without))
+    for card in scene.victims:
+        votes = {other: vote for other, vote in plot.paper[card].votes.items() if other != name}
+        plot.cvrs[card] = replace(plot.paper[card], votes=votes)
+    for card in without[: len(scene.victims)]:
+        plot.cvrs[card] = replace(plot.paper[card], votes={**plot.paper[card].votes, name: ()})
+
+
+def _plant_twins(scene: _Scene) -> None:
+    _alter(scene)
+    name, unused = scene.plot.contest["name"], defaultdict(list)
+    for card in scene.loyal:
+        unused[scene.plot.paper[card].votes[name]].append(card)
+    for card in scene.victims:
+        if twins := unused[scene.plot.cvrs[card].votes[name]]:
+            scene.plot.printed[twins.pop()] = scene.plot.printed[card]
+
+
+@dataclass(frozen=True, slots=True)
+class _Attack:
+    summary: str
+    spoil: Callable[[_Scene], None]
+    cover: Cover
+    story: str
+    defence: str = "The board read no card with those IDs, so each scored as the worst card possible."
+
+
+_TURNED = "The CVRs turned {count} cards from {robbed} to {favoured}. "
+_SWAPPED = " Asked for an ID that would show it, the station handed over another card with the right votes."
+_ATTACKS = {
+    "duplicate-ids": _Attack(
+        "The imprinter repeats IDs, so that some false CVRs have no card.",
+        _repeat_ids,
+        "look-alike",
+        _TURNED + "Each was printed with another card's ID, whose CVR it matches." + _SWAPPED,
+    ),
+    "omitted-ids": _Attack(
+        "False CVRs have IDs that were never printed.",
+        _omit_ids,
+        "look-alike",
+        _TURNED + "Those CVRs have IDs that were never printed." + _SWAPPED,
+    ),
+    "invented-ids": _Attack(
+        "The imprinter prints IDs that no CVR has.",
+        _invent_ids,
+        "look-alike",
+        _TURNED + "Each was printed with an ID that no CVR has." + _SWAPPED,
+    ),
+    "blank-ids": _Attack(
+        "The imprinter leaves the miscounted cards blank.",
+        _blank_ids,
+        "look-alike",
+        _TURNED + "The imprinter left those cards blank." + _SWAPPED,
+    ),
+    "altered-cvrs": _Attack(
+        "CVRs are altered, and the station's images are doctored to match.",
+        _alter,
+        "picture",
+        _TURNED + "The station fetched the right cards, and doctored its images to match the CVRs.",
+        "The board read the paper and never saw an image, so it found the errors.",
+    ),
+    "extra-cvrs": _Attack(
+        "CVRs are added for cards that do not exist.",
+        _add_cvrs,
+        "look-alike",
+        "The tabulator added {count} CVRs for {favoured} that have no card." + _SWAPPED,
+    ),
+    "missing-cvrs": _Attack(
+        "The true winner's CVRs are deleted.",
+        _lose_cvrs,
+        "look-alike",
+        "The tabulator deleted the CVRs of {count} cards for {robbed}, so that they could not be drawn.",
+        "The officials' bound on cards showed the gap. Phantoms filled it, and scored as the worst cards.",
+    ),
+    "hidden-contests": _Attack(
+        "CVRs deny that the true winner's cards have the contest.",
+        _hide_contest,
+        "look-alike",
+        "The CVRs of {count} cards for {robbed} left the contest out, and any cards without it stood in.",
+        "A phantom, or a card without the contest, scores as the worst card possible.",
+    ),
+    "withholding": _Attack(
+        "The station cannot find the cards whose CVRs were altered.",
+        _alter,
+        "withhold",
+        _TURNED + "Asked for one of them, the station said that it was not to be found.",
+    ),
+    "substitution": _Attack(
+        "The station swaps a card that agrees with the altered CVR for the real one.",
+        _alter,
+        "look-alike",
+        _TURNED + "Every card has its own ID." + _SWAPPED,
+    ),
+    "best-duplicate": _Attack(
+        "Two cards share an ID, and the station picks the one that agrees with the CVR.",
+        _plant_twins,
+        "look-alike",
+        _TURNED
+        + "A real card for {favoured} was given each one's ID, and the station always picked that twin.",
+        "Each twin's own ID is then on no card, and scored as the worst card possible.",
+    ),
+    "foresight": _Attack(
+        "The station knows the whole sample, and covers up with cards from outside it.",
+        _alter,
+        "unsampled",
+        _TURNED + "Knowing the whole sample, the station put cards from outside it in their place.",
+    ),
+}
+ATTACKS = {name: attack.summary for name, attack in _ATTACKS.items()}
+
+
+def _plan(cvrs: Sequence[Record], contest: Mapping[str, Any], cards: int) -> Plan:
+    settings = parse_settings({"cards": cards, "risk_limit": 0.05, "contest": [dict(contest)]})
+    return commit(cvrs_from_records(cvrs), settings).terms.plans[0]
+
+
+def _margins(plan: Plan) -> list[float]:
+    blank = interpret(plan.contest, [])
+    spans = [assort(plan.contest, assertion, blank).span for assertion in plan.assertions]
+    return [2 * lead / (span * plan.contest.cards) for lead, span in zip(plan.leads, spans, strict=True)]
+
+
+def _easiest_swing(plan: Plan) -> Swing:
+    winners, candidates = list(plan.contest.winners), plan.contest.candidates
+    for _, assertion in sorted(zip(_margins(plan), plan.assertions, strict=True), key=lambda pair: pair[0]):
+        others = [name for name in candidates if name not in (assertion.winner, assertion.loser)] or [
+            WRITE_IN
+        ]
+        robbed, favoured = assertion.winner or others[0], assertion.loser or others[0]
+        if favoured != WRITE_IN and (robbed in winners or assertion.kind == "below"):
+            if robbed in winners:
+                winners.remove(robbed)
+            return Swing(robbed, favoured, [*winners, favoured])
+    raise InputError(f'"{plan.contest.name}" has no loser to cheat for.', mend="Choose another contest.")
+
+
+def stage(
+    name: str,
+    honest: Sequence[Record],
+    contest: Mapping[str, Any],
+    chance: random.Random,
+    swing: Swing | None = None,
+) -> Plot:
+    """`honest` are the true votes under the IDs that the imprinter drew. `contest` has the true winners."""
+    if name not in _ATTACKS:
+        raise InputError(
+            f"There is no attack {mismatches([name], ATTACKS)[0]}.", mend=f"Try {', '.join(ATTACKS)}."
+        )
+    attack, true = _ATTACKS[name], _plan(honest, contest, len(honest))
+    swing = swing or _easiest_swing(true)
+    points = [valid_points(true.contest, record.votes.get(true.contest.name)) for record in honest]
+    leans = [given.get(swing.robbed, 0) - given.get(swing.favoured, 0) for given in points]
+    robbed, loyal = ([card for card, lean in enumerate(leans) if side * lean > 0] for side in (1, -1))
+    chance.shuffle(robbed)
+    false = {**contest, "candidates": list(true.contest.candidates), "winners": swing.winners}
+    best, widest, count = None, 0.0, max(len(robbed) // 20, 1)
+    while widest < FALSE_MARGIN:
+        plot = Plot(honest, [record.id for record in honest], list(honest), dict(false), attack.cover)
+        attack.spoil(_Scene(plot, swing, robbed[:count], robbed[count:], loyal, chance))
+        story = attack.story.format(count=f"{count:,}", robbed=swing.robbed, favoured=swing.favoured)
+        plot.explanation = [story, attack.defence]
+        try:
+            margin = min(_margins(_plan(plot.cvrs, plot.contest, plot.cards)), default=0)
+        except CheckFailed:
+            margin = 0
+        if margin > widest:
+            best, widest = plot, margin
+        if count >= len(robbed):
+            break
+        count = min(int(count * _MORE_VICTIMS) + 1, len(robbed))
+    if best is None:
+        raise InputError(
+            f'The attack {name} cannot overturn "{true.contest.name}".', mend="Choose a closer contest."
+        )
+    return best
