@@ -1,0 +1,141 @@
+"""`nonesuch demo`: the whole job on simulators."""
+
+import random
+import secrets
+import tempfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from api.cli.cvrs import SameOption, load_cvrs, spellings
+from api.cli.output import JsonFlag, console, print_json
+from rig.elections.errors import InputError
+from rig.elections.names import mismatches
+
+if TYPE_CHECKING:
+    from api.demo.scenario import Scenario
+
+_TRAINING = "Training"
+
+
+def demo(
+    cvrs: Annotated[
+        list[Path] | None,
+        typer.Option(help="An export whose votes go on the paper. May repeat.", show_default="made up"),
+    ] = None,
+    contest: Annotated[list[str] | None, typer.Option(help="A contest to audit. May repeat.")] = None,
+    attack: Annotated[
+        str | None, typer.Option(help="Let the rig cheat. `--attack list` names the ways.")
+    ] = None,
+    faults: Annotated[
+        Literal["none", "light", "heavy"], typer.Option(help="Jams, doubles, smudges and pulled cables.")
+    ] = "none",
+    cards: Annotated[
+        int | None, typer.Option(min=20, help="Make up this many cards, or take this many from the export.")
+    ] = None,
+    seed: Annotated[
+        str | None, typer.Option(help="Fixes the simulated world and the dice, but never the IDs.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the report and the public record.")] = Path(
+        "nonesuch-demo"
+    ),
+    same: SameOption = None,
+    serve: Annotated[
+        bool,
+        typer.Option("--serve", help="Open the pages, with you as the board.", rich_help_panel=_TRAINING),
+    ] = False,
+    from_start: Annotated[
+        bool,
+        typer.Option("--from-start", help="Leave the files and the dice to you.", rich_help_panel=_TRAINING),
+    ] = False,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The audit's port; 0 for any.", rich_help_panel=_TRAINING)
+    ] = 8800,
+    as_json: JsonFlag = False,
+) -> None:
+    """Imprint, retrieve and audit an election, with simulated paper and machines.
+
+    Example: nonesuch demo
+
+    Example: nonesuch demo --cvrs export.zip --contest "Mayor" --faults heavy
+
+    Example: nonesuch demo --attack duplicate-ids
+
+    Example: nonesuch demo --serve
+    """
+    from simulators.attacks import ATTACKS
+
+    if attack == "list":
+        return print_json(ATTACKS) if as_json else print("\n".join(f"{n}: {s}" for n, s in ATTACKS.items()))
+    if attack is not None and attack not in ATTACKS:
+        mend = f"Choose from {', '.join(ATTACKS)}."
+        raise InputError(f"There is no attack {mismatches([attack], ATTACKS)[0]}.", mend=mend)
+    if attack and (faults != "none" or len(contest or ()) > 1):
+        raise InputError("An attack takes one contest, and its lying station has no feeder to give faults.")
+    if from_start and not serve:
+        raise InputError("--from-start goes with --serve.")
+
+    from api.demo import officials, results, training
+    from api.demo.narrator import Narrator
+    from api.demo.world import open_world
+    from api.service.server import Listener
+
+    seed = str(secrets.randbelow(10**6)) if seed is None else seed
+    chance, narrator = random.Random(seed), Narrator()
+    scenario = _scenario(cvrs or [], same, contest or [], cards, chance)
+    results.check_out(out)
+    with ExitStack() as stack:
+        listener = stack.enter_context(closing(Listener(port=port))) if serve else None
+        work = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nonesuch-demo-")))
+        pace = training.PACE if serve else None
+        world = stack.enter_context(
+            open_world(scenario, work, chance, narrator, attack=attack, faults=faults, pace=pace)
+        )
+        audit = None if from_start else officials.begin(world, chance, narrator)
+        if listener:
+            audit = training.run(world, audit, listener, as_json)
+        elif audit:
+            officials.finish(audit, world, narrator)
+        if audit is None:
+            return None
+        found = results.figures(audit, world, seed)
+        results.publish(audit, found, out)
+    if not as_json:
+        _print_table(found, results.facts(found) | {"Report": str(out / results.REPORT)})
+    elif not serve:
+        print_json(found | {"report": str(out / results.REPORT)})
+    return None
+
+
+def _scenario(
+    files: list[Path], same: list[str] | None, names: list[str], cards: int | None, chance: random.Random
+) -> "Scenario":
+    from api.demo.scenario import set_scene
+    from simulators.election import MADE_UP_CARDS, made_up_election
+
+    if files:
+        return set_scene(load_cvrs(files, spellings(same)), names, cards, chance)
+    election = made_up_election(chance, cards or MADE_UP_CARDS)
+    return set_scene(election, names or list(election.contests), cards, chance)
+
+
+def _print_table(found: dict[str, Any], facts: dict[str, str]) -> None:
+    from rich import box
+    from rich.table import Column, Table
+
+    numbers = (Column(title, justify="right") for title in ("Risk", "Limit", "Draws"))
+    table = Table("Contest", "Reported", "Outcome", *numbers, box=box.SIMPLE_HEAD)
+    for name, contest in found["contests"].items():
+        outcome = contest["status"]
+        if contest["counted"]:
+            outcome = f"hand count: {', '.join(contest['winners'])}"
+        risks = (f"{contest[key]:.2%}" for key in ("risk", "risk_limit"))
+        table.add_row(name, ", ".join(contest["reported"]), outcome, *risks, f"{contest['draws']:,}")
+    screen = console()
+    screen.print(table)
+    for text in found["notes"]:
+        screen.print(text, end="\n\n")
+    for label, value in facts.items():
+        screen.print(f"  {label:<16} {value}", soft_wrap=True)

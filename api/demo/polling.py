@@ -1,0 +1,50 @@
+"""Election day: a simulated tabulator has each card imprinted, over HTTP."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from api.service.server import Listener
+from api.service.tokens import Role, Tokens
+from api.station.imprinter import imprinter_app
+from rig.elections.model import Record
+from simulators.paper import Card
+from simulators.precinct import SimulatedPrecinct
+from simulators.tabulator import tabulate
+
+_REPLY_SECONDS = 60
+
+
+@contextmanager
+def tabulator_line(url: str, tokens: Tokens) -> Iterator[httpx.Client]:
+    headers = {"Authorization": f"Bearer {tokens.issue('Tabulator', Role.TABULATOR)}"}
+    with httpx.Client(base_url=url, headers=headers, timeout=_REPLY_SECONDS, trust_env=False) as client:
+        yield client
+
+
+def hold_election(
+    paper: Sequence[Card], containers: Sequence[str], folder: Path, on_card: Callable[[int], None]
+) -> tuple[list[Record], int]:
+    """Gives each card's CVR, and how many cards the stations say that they imprinted.
+
+    One of the two precincts prints a QR code before the digits, so that both ways of reading are used.
+    """
+    cvrs: list[Record] = []
+    imprinted = 0
+    for number, end in enumerate((len(paper) // 2, len(paper)), 1):
+        data = folder / f"precinct-{number}"
+        tokens = Tokens(data)
+        with (
+            SimulatedPrecinct(data, qr=number == 1) as precinct,
+            Listener().serving(imprinter_app(precinct.station, tokens, simulated=True)) as url,
+            tabulator_line(url, tokens) as imprinter,
+        ):
+            for at in range(len(cvrs), end):
+                precinct.insert(paper[at])
+                cvrs.append(tabulate(imprinter, Record(None, paper[at].votes, containers[at])))
+                on_card(len(cvrs))
+            imprinted += precinct.station.status().counts.imprinted
+            precinct.station.close_polls()
+    return cvrs, imprinted

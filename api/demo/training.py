@@ -1,0 +1,92 @@
+"""Training: every page on simulators, with the visitor as the audit board."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import httpx
+
+from api.audit.app import audit_app
+from api.audit.simulated_tray import SimulatedTray
+from api.cli.output import print_json
+from api.demo.liar import LyingStation
+from api.demo.polling import tabulator_line
+from api.demo.stations import CONTESTS_FILE, CVRS_FILE
+from api.demo.world import World
+from api.service.server import Listener, wait_for_stop
+from api.service.tokens import Role, Tokens
+from api.station.imprinter import imprinter_app
+from rig.audit import steps
+from rig.audit.status import status
+from rig.audit.store import Audit, exists
+from rig.elections.errors import CheckFailed
+from rig.elections.model import Record
+from simulators.precinct import SimulatedPrecinct
+from simulators.tabulator import tabulate
+
+# Simulated seconds a second: slow enough to watch, and a box of 50 takes a few seconds.
+PACE = 20.0
+_SECONDS_BETWEEN_VOTERS = 3.0
+
+
+def run(world: World, audit: Audit | None, listener: Listener, as_json: bool) -> Audit | None:
+    """Serves until Ctrl-C. Gives the audit if it has something to report: rounds, all of them closed."""
+    tokens = Tokens(world.folder)
+    lead = tokens.issue("Audit lead", Role.LEAD)
+    app = audit_app(world.folder, tokens, [world.station], SimulatedTray(world.warehouse.take_picked))
+    with ExitStack() as stack:
+        url = stack.enter_context(listener.serving(app))
+        pages = {
+            "board": f"{url}/board#token={tokens.issue('Board 1', Role.BOARD)}",
+            "board 2": f"{url}/board#token={tokens.issue('Board 2', Role.BOARD)}",
+            "lead": f"{url}/lead#token={lead}",
+            "observer": f"{url}/observer#token={tokens.issue('Observer', Role.OBSERVER)}",
+            "precinct": stack.enter_context(_precinct(world.folder.parent / "precinct")),
+        }
+        if not isinstance(world.warehouse, LyingStation):
+            pages["warehouse"] = f"{world.station.url}/#token={world.tokens.issue('Operator', Role.OPERATOR)}"
+        if audit is not None and steps.draw(audit).ids:
+            headers = {"Authorization": f"Bearer {lead}"}
+            start = f"{url}/v1/rounds/1/retrieval"
+            httpx.post(start, json={}, headers=headers, timeout=None, trust_env=False).raise_for_status()
+        files = [] if audit else [str(world.folder / name) for name in (CVRS_FILE, CONTESTS_FILE)]
+        _announce(pages, files, as_json)
+        wait_for_stop()
+    if not exists(world.folder):
+        return None
+    now = status(audit := Audit(world.folder))
+    return audit if now.round and not now.open else None
+
+
+@contextmanager
+def _precinct(data: Path) -> Iterator[str]:
+    """A polling place of its own to open and close. Voters come while its polls are open."""
+    tokens, closed = Tokens(data), threading.Event()
+    with (
+        SimulatedPrecinct(data, endless=True, opened=False) as precinct,
+        Listener().serving(imprinter_app(precinct.station, tokens, simulated=True)) as url,
+        tabulator_line(url, tokens) as imprinter,
+    ):
+
+        def vote() -> None:
+            while not closed.wait(_SECONDS_BETWEEN_VOTERS):
+                with suppress(CheckFailed):  # The polls are not open, which the page says.
+                    tabulate(imprinter, Record(None, {}))
+
+        voters = threading.Thread(target=vote, name="voters")
+        voters.start()
+        try:
+            yield f"{url}/#token={tokens.issue('Poll worker', Role.OPERATOR)}"
+        finally:
+            closed.set()
+            voters.join()
+
+
+def _announce(pages: dict[str, str], files: list[str], as_json: bool) -> None:
+    if as_json:
+        return print_json({"pages": pages, "files": files})
+    start = f"Start as the lead, and load {' and '.join(files)}." if files else "Start as the board."
+    lines = [f"  {name.capitalize():<10} {link}" for name, link in pages.items()]
+    heading = "\nTraining: the machines and the paper are simulated. Open each link in a tab of its own.\n"
+    return print("\n".join([heading, *lines, "", f"{start} Ctrl-C ends the training."]), flush=True)
