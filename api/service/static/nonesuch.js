@@ -33,7 +33,7 @@ export async function request(method, path, body, headers = {}) {
     byId("offline").hidden = false;
     throw new Refused(0, { detail: "No answer from the service. Check that it is running, and try again." });
   }
-  byId("offline").hidden = true;
+  byId("offline").hidden = response.status < 500;
   if (response.status === 401 && !byId("page").hidden) signOut();
   if (!response.ok) throw new Refused(response.status, await response.json().catch(() => ({})));
   return response;

@@ -1,0 +1,139 @@
+"""Everything that a board's token opens.
+
+A reply depends on the contests, the round's size, and what boards have typed. It never depends on a CVR, on a
+station's word about a card, or on whether an ID was requested.
+"""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Path, Response
+from pydantic import Field
+
+from api.audit.boards import Stored
+from api.audit.bodies import Body, Name, RoundNumber, TypedVotes
+from api.audit.entries import Entry, Question, parse_votes, questions
+from api.audit.room import Room, Stage
+from api.audit.tray import Tray, View
+from api.service.app import needs
+from api.service.tokens import Holder, Role
+from rig.audit import readings
+from rig.elections.errors import InputError
+from rig.elections.names import fold
+from vision.ids import is_well_formed
+
+Board = Annotated[Holder, Depends(needs(Role.BOARD))]
+Key = Annotated[str, Path(pattern=r"^[0-9a-f]{32}$", description="Random, and new for each card picked up.")]
+SIMULATED_BOARD = "Simulated board"
+
+
+class Typed(Body):
+    id: Annotated[Name | None, Field(description="As printed. Null is a card with no usable ID.")]
+    votes: Annotated[TypedVotes | None, Field(description="Null sets the card aside.")]
+    paper: Annotated[Name | None, Field(description="In training, the simulated card to put down.")] = None
+
+
+class SignOff(Body):
+    members: Annotated[list[Name], Field(min_length=2, max_length=10)]
+
+
+@dataclass(frozen=True, slots=True)
+class Desk:
+    """`earlier` is what this board entered in closed rounds. `all_entered` compares counts, never IDs."""
+
+    round: int | None = None
+    contests: list[Question] = field(default_factory=list)
+    check_digits: bool = False
+    entries: list[Stored] = field(default_factory=list)
+    earlier: list[str | None] = field(default_factory=list)
+    signed: list[str] = field(default_factory=list)
+    all_entered: bool = False
+    paper: str | None = None
+
+
+def board_routes(room: Room) -> APIRouter:
+    routes = APIRouter(prefix="/v1/board", tags=["board"])
+
+    @routes.get("", summary="The open round's contests, and this board's own entries")
+    def desk(board: Board) -> Desk:
+        return _desk(room, board.name) if room.started() else Desk()
+
+    @routes.put("/rounds/{number}/entries/{key}", summary="Enter a card, or replace the whole of its entry")
+    def enter(number: RoundNumber, key: Key, typed: Typed, board: Board) -> Desk:
+        commitment = room.audit.commitment
+        votes = None if typed.votes is None else parse_votes(questions(commitment), typed.votes)
+        room.boards.put(number, Entry(board.name, key, typed.id, votes))
+        if room.tray and typed.paper and votes is not None:
+            room.tray.put_down(board.name, typed.paper)
+        return desk(board)
+
+    @routes.delete("/rounds/{number}/entries/{key}", summary="Remove an entry, which is logged")
+    def remove(number: RoundNumber, key: Key, board: Board) -> Desk:
+        room.boards.remove(number, board.name, key)
+        return desk(board)
+
+    @routes.post("/rounds/{number}/sign-off", summary="Sign for this board's entries, and lock them")
+    def sign_off(number: RoundNumber, signing: SignOff, board: Board) -> Desk:
+        if len({fold(member) for member in signing.members}) < len(signing.members):
+            raise InputError("One name is given twice.", mend="Each member signs with their own.")
+        room.boards.sign(number, board.name, signing.members)
+        return desk(board)
+
+    if room.tray:
+        routes.include_router(_training_routes(room, room.tray))
+    return routes
+
+
+def _training_routes(room: Room, tray: Tray) -> APIRouter:
+    routes = APIRouter()
+
+    @routes.get("/paper/{view}", response_class=Response, summary="The simulated card in this board's hand")
+    def paper(view: View, board: Board) -> Response:
+        if (jpeg := tray.picture(board.name, view)) is None:
+            raise HTTPException(404, "There is nothing to see.")
+        return Response(jpeg, media_type="image/jpeg")
+
+    @routes.post("/rounds/{number}/read-rest", summary="Have a simulated board read the rest of the tray")
+    def read_rest(number: RoundNumber, board: Board) -> Desk:
+        with room.boards.lock:
+            room.open_stage(number)
+            for record in tray.read_rest():
+                readings.put(room.audit, secrets.token_hex(16), record, SIMULATED_BOARD)
+        return _desk(room, board.name)
+
+    return routes
+
+
+def _desk(room: Room, board: str) -> Desk:
+    stage, boards = room.stage(), room.boards
+    if (number := stage.open_round) is None:
+        return Desk(earlier=boards.earlier(None, board))
+    signed = boards.signed(number).get(board, [])
+    paper = room.tray.pick_up(board) if room.tray and not signed else None
+    return Desk(
+        round=number,
+        contests=questions(stage.commitment),
+        check_digits=_has_check_digits(stage.commitment.table.ids),
+        entries=boards.entries(number, board),
+        earlier=boards.earlier(number, board),
+        signed=signed,
+        all_entered=paper is None and _all_entered(room, stage, number),
+        paper=paper,
+    )
+
+
+def _has_check_digits(ids: Sequence[str]) -> bool:
+    """Only if every ID in a spread of them is ours, since the page then takes nothing but digits."""
+    return all(is_well_formed(card_id) for card_id in ids[:: max(1, len(ids) // 50)] if card_id)
+
+
+def _all_entered(room: Room, stage: Stage, number: int) -> bool:
+    fetching = room.retrieval.of_round(number)
+    if fetching and fetching.running:
+        return False
+    if room.tray:
+        return fetching is not None
+    counted = sum(states.get("counted", 0) for states in room.boards.counts(number).values())
+    return counted >= room.requested(stage) - (fetching.not_found if fetching else 0)

@@ -1,0 +1,157 @@
+"""What observers may read, and the lead too. While a round is open, an observer gets no ID and no CVR."""
+
+import io
+import zipfile
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Response
+from fastapi.responses import HTMLResponse
+
+from api.audit.report import render_report
+from api.audit.results import pages
+from api.audit.room import Room, Stage
+from api.service.app import needs
+from api.service.tokens import Holder, Role
+from rig.audit import steps
+from rig.audit.forecast import CHANCE
+from rig.audit.record import record_files
+from rig.elections.errors import CheckFailed
+
+Reader = Annotated[Holder, Depends(needs(Role.LEAD, Role.OBSERVER))]
+Step = Literal["files", "dice", "draw", "round", "hand-count", "finished"]
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    status: str
+    risk: float
+    draws: int
+    winners: list[str]
+    counted: bool
+
+
+@dataclass(frozen=True, slots=True)
+class BoardProgress:
+    """`cards` counts whatever the board typed, requested or not."""
+
+    name: str
+    cards: int
+    signed: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class Overview:
+    """`step` is what the audit waits for. `contests` stand as they did when the last round closed."""
+
+    step: Step = "files"
+    revision: str = ""
+    fingerprint: str | None = None
+    seed: str | None = None
+    round: int = 0
+    requested: int = 0
+    double_entry: bool = False
+    boards: list[BoardProgress] = field(default_factory=list)
+    contests: dict[str, Outcome] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class NextRound:
+    """`draws` is each unconfirmed contest's total after the round; None if no sample is likely to do."""
+
+    cards: int
+    hand_count_cards: int
+    hand_count_advised: bool
+    draws: dict[str, int | None]
+
+
+def next_round(room: Room, error_rate: float | None = None, chance: float = CHANCE) -> NextRound:
+    if room.stage().open_round:
+        raise CheckFailed("A round is open. The next one's size depends on what it shows.")
+    ahead = steps.forecast(room.audit, error_rate, chance)
+    draws = {name: one.draws if one.can_finish else None for name, one in ahead.contests.items()}
+    return NextRound(ahead.cards, ahead.hand_count_cards, ahead.hand_count_advised, draws)
+
+
+def board_progress(room: Room, number: int) -> list[BoardProgress]:
+    counts, signed = room.boards.counts(number), room.boards.signed(number)
+    return [
+        BoardProgress(name, sum(counts.get(name, {}).values()), signed.get(name, []))
+        for name in room.board_names(*counts, *signed)
+    ]
+
+
+def public_routes(room: Room) -> APIRouter:
+    routes = APIRouter(prefix="/v1", tags=["observer"])
+
+    def blind(reader: Holder, stage: Stage) -> bool:
+        return stage.open_round is not None and Role.LEAD not in reader.roles
+
+    def refuse_if_blind(reader: Holder) -> None:
+        if blind(reader, room.stage()):
+            raise CheckFailed("This shows cards and CVRs, so observers get it once the open round is closed.")
+
+    @routes.get("/audit", summary="Where the audit stands")
+    def overview(_reader: Reader) -> Overview:
+        return _overview(room, room.stage()) if room.started() else Overview()
+
+    @routes.get("/results", response_class=HTMLResponse, summary="The closed rounds, as part of a page")
+    def results(reader: Reader) -> HTMLResponse:
+        stage, page = room.stage(), pages().get_template("results.html")
+        return HTMLResponse(page.render(results=room.results(stage), blind=blind(reader, stage)))
+
+    @routes.get("/forecast", summary="The next round's size, against a hand count")
+    def forecast(_reader: Reader) -> NextRound:
+        return room.kept("forecast", room.stage(), lambda: next_round(room))
+
+    @routes.get("/report", response_class=HTMLResponse, summary="The printable report")
+    def report(reader: Reader) -> HTMLResponse:
+        refuse_if_blind(reader)
+        simulated = room.tray is not None
+        return HTMLResponse(
+            room.kept("report", room.stage(), lambda: render_report(room.audit, simulated=simulated))
+        )
+
+    @routes.get("/record", response_class=Response, summary="The public record, as a zip")
+    def record(reader: Reader) -> Response:
+        refuse_if_blind(reader)
+        archive = room.kept("record", room.stage(), lambda: _zipped(record_files(room.audit)))
+        return Response(archive, media_type="application/zip")
+
+    return routes
+
+
+def _overview(room: Room, stage: Stage) -> Overview:
+    status, number = room.results(stage).status, stage.open_round
+    step: Step = "finished" if status.finished else "hand-count"
+    if stage.seed is None:
+        step = "dice"
+    elif number:
+        step = "round"
+    elif any(contest.status == "unconfirmed" for contest in status.contests.values()):
+        step = "draw"
+    return Overview(
+        step=step,
+        revision=stage.revision,
+        fingerprint=status.fingerprint,
+        seed=stage.seed,
+        round=stage.rounds,
+        requested=room.requested(stage) if number else 0,
+        double_entry=room.boards.double_entry(stage.rounds),
+        boards=board_progress(room, number) if number else [],
+        contests={
+            name: Outcome(one.status, one.risk, one.draws, one.winners, one.counted)
+            for name, one in status.contests.items()
+        },
+    )
+
+
+def _zipped(files: dict[str, bytes]) -> bytes:
+    """Undated, so that the same record always makes the same zip."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name in sorted(files):
+            member = zipfile.ZipInfo(f"record/{name}")
+            member.external_attr = 0o644 << 16
+            archive.writestr(member, files[name], zipfile.ZIP_DEFLATED)
+    return content.getvalue()

@@ -1,0 +1,103 @@
+"""What the closed rounds show, gathered once for the pages and the report."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment
+
+from api.audit import chart
+from api.audit.boards import Boards, Undo
+from api.service.pages import templates
+from rig.audit.commitment import Commitment
+from rig.audit.contest import Contest
+from rig.audit.history import History
+from rig.audit.status import Status, assess, curve
+from rig.audit.store import Audit
+from rig.elections.model import INVALID_WRITE_IN, OVERVOTE
+
+RULES = {
+    "plurality": "Plurality",
+    "approval": "Approval",
+    "supermajority": "Supermajority",
+    "irv": "Instant runoff",
+    "borda": "Borda count",
+    "score": "Score",
+    "star": "STAR",
+    "dhondt": "D'Hondt",
+    "sainte-lague": "Sainte-Laguë",
+    "hamilton": "Hamilton",
+}
+_WORDS = {None: "skipped", OVERVOTE: "Overvote", INVALID_WRITE_IN: "Invalid write-in"}
+
+
+@dataclass(frozen=True, slots=True)
+class Results:
+    """`signed` has each closed round's boards, and the members who signed for each."""
+
+    commitment: Commitment
+    history: History
+    status: Status
+    charts: dict[str, chart.Chart]
+    signed: dict[int, dict[str, list[str]]]
+    undos: list[Undo]
+
+
+def results(audit: Audit, boards: Boards | None) -> Results:
+    commitment, history = audit.state()
+    status, closed = assess(commitment, history), history.closed()
+    charts = {
+        name: chart.chart(
+            curve(audit, name), contest.risk_limit, [round_.draws[name] for round_ in closed.rounds]
+        )
+        for name, contest in status.contests.items()
+        if contest.draws
+    }
+    signed = {round_.round: boards.signed(round_.round) if boards else {} for round_ in closed.rounds}
+    undos = [undo for undo in (boards.undos() if boards else ()) if undo.round <= status.round]
+    return Results(commitment, closed, status, charts, signed, undos)
+
+
+def percent(share: float) -> str:
+    if 0 < share < 1e-4:
+        return "below 0.01%"
+    return f"{100 * share:.3g}%"
+
+
+def vote_words(vote: Any, contest: Contest) -> str:
+    """`vote` is in the form of the native files; None is a contest that is absent."""
+    if vote is None:
+        return "Not on the card"
+    if not vote:
+        return "No vote"
+    if isinstance(vote, dict):
+        return ", ".join(f"{_WORDS.get(name, name)}: {score}" for name, score in vote.items())
+    marks = [" = ".join(mark) if isinstance(mark, list) else _WORDS.get(mark, mark) for mark in vote]
+    if contest.form == "ranking":
+        marks = [f"{rank}. {mark}" for rank, mark in enumerate(marks, 1)]
+    return ", ".join(marks)
+
+
+def winner_words(winners: Sequence[str]) -> str:
+    seats = {name: winners.count(name) for name in winners}
+    return (
+        ", ".join(name if count == 1 else f"{name} ({count} seats)" for name, count in seats.items())
+        or "Nobody"
+    )
+
+
+@cache
+def pages() -> Environment:
+    environment = templates(Path(__file__).parent / "templates")
+    environment.globals |= {"rules": RULES, "plot": chart}
+    environment.filters |= {
+        "percent": percent,
+        "vote": vote_words,
+        "winners": winner_words,
+        "thousands": "{:,}".format,
+        "from_json": json.loads,
+    }
+    return environment

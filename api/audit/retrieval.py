@@ -1,0 +1,78 @@
+"""Has the stations fetch a round in the background, while the boards work."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from api.client.retriever import Progress, StationAddress, Stations
+from rig.audit import claims
+from rig.audit.retriever import Claim, Wanted
+from rig.audit.store import Audit
+from rig.elections.errors import CheckFailed, InputError
+
+
+@dataclass(frozen=True, slots=True)
+class Fetching:
+    """Counts of what the stations claim, since retrieval was last started."""
+
+    round: int
+    running: bool = True
+    found: int = 0
+    not_found: int = 0
+    total: int = 0
+    seconds_left: int | None = None
+    notes: tuple[str, ...] = ()
+    problem: str = ""
+
+
+class Retrieval:
+    def __init__(self, addresses: Sequence[StationAddress]) -> None:
+        self.stations = Stations(addresses, self._on_progress) if addresses else None
+        self._latest = Fetching(0, running=False)
+        self._stop = threading.Event()
+        self._lock = threading.Lock()
+        self._thread: threading.Thread | None = None
+
+    def of_round(self, number: int) -> Fetching | None:
+        return latest if (latest := self._latest).round == number else None
+
+    def start(self, audit: Audit, number: int, missing: bool) -> None:
+        if self.stations is None:
+            raise CheckFailed("No station is set up. Start `nonesuch audit serve` with --station.")
+        with self._lock:
+            if not self._latest.running:
+                self._latest = Fetching(number)
+                self._stop.clear()
+                self._thread = threading.Thread(target=self._run, args=(audit, missing), daemon=True)
+                self._thread.start()
+
+    def stop(self) -> None:
+        """Stops listening. The stations keep their jobs, and starting again picks those up."""
+        with self._lock:
+            self._stop.set()
+            if self._thread is not None:
+                self._thread.join()
+
+    def fetch(self, wanted: Sequence[Wanted]) -> Iterator[Claim]:
+        assert self.stations is not None
+        self._latest = replace(self._latest, total=len(wanted))
+        return self.stations.fetch(wanted, self._stop)
+
+    def _run(self, audit: Audit, missing: bool) -> None:
+        problem = "Retrieval failed unexpectedly. The service's terminal has the details."
+        try:
+            claims.retrieve(audit, self, self._on_claim, missing)
+            problem = ""
+        except (CheckFailed, InputError) as error:
+            problem = str(error)
+        finally:
+            self._latest = replace(self._latest, running=False, seconds_left=None, notes=(), problem=problem)
+
+    def _on_claim(self, claim: Claim) -> None:
+        latest = self._latest
+        self._latest = replace(
+            latest, found=latest.found + claim.found, not_found=latest.not_found + (not claim.found)
+        )
+
+    def _on_progress(self, progress: Progress) -> None:
+        self._latest = replace(self._latest, seconds_left=progress.seconds_left, notes=progress.notes)

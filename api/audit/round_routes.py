@@ -1,0 +1,188 @@
+"""The lead's routes, from the dice to the last round."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Response
+from pydantic import Field
+
+from api.audit.boards import Stored
+from api.audit.bodies import Body, Name, Reason, RoundNumber, TypedVotes
+from api.audit.entries import Question, parse_votes, questions
+from api.audit.public_routes import NextRound, board_progress, next_round
+from api.audit.retrieval import Fetching
+from api.audit.room import Room, Stage
+from api.service.app import needs
+from api.service.tokens import Holder, Role
+from rig.audit import readings, steps
+from rig.audit.contest import MOST_CARDS
+from rig.audit.forecast import CHANCE
+from rig.elections.columns import counted
+from rig.elections.errors import CheckFailed
+from rig.elections.model import Record
+from rig.elections.retrieval_list import Columns, Pull, retrieval_csv
+
+Lead = Annotated[Holder, Depends(needs(Role.LEAD))]
+_MOST_LISTED = 100
+
+
+class Dice(Body):
+    digits: Annotated[str, Field(max_length=1000)]
+    fingerprint: Annotated[Name, Field(description="The one that was published.")]
+
+
+class Assumptions(Body):
+    error_rate: Annotated[float | None, Field(ge=0, lt=1, description="By default, that seen so far.")] = None
+    chance: Annotated[float, Field(gt=0, lt=1, description="Of finishing in this round.")] = CHANCE
+
+
+class Draw(Assumptions):
+    size: Annotated[int | None, Field(ge=1, le=MOST_CARDS, description="All of a contest's draws.")] = None
+    double_entry: bool = False
+
+
+class Fetch(Body):
+    missing: Annotated[bool, Field(description="Also look again for earlier rounds' missing cards.")] = False
+
+
+class Closing(Body):
+    despite_outstanding: bool = False
+
+
+class Reopening(Body):
+    board: Name
+    reason: Reason
+
+
+class Mending(Body):
+    id: Name
+    votes: Annotated[TypedVotes | None, Field(description="Null makes the card a missing one.")]
+    reason: Reason
+
+
+class Counting(Body):
+    contest: Annotated[str, Field(max_length=2000)]
+    winners: Annotated[list[Name] | None, Field(max_length=1000, description="Null until it is done.")] = None
+    reason: Reason | Literal[""] = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Outstanding:
+    """No board may see this. The lists stop at 100; `warnings` is what closing now would give up."""
+
+    unread: int
+    cards: list[Pull]
+    missing: int
+    unrequested: int
+    without_id: int
+    pending: list[Stored]
+    warnings: list[str]
+    stations: int
+    retrieval: Fetching | None
+
+
+def round_routes(room: Room) -> APIRouter:
+    routes = APIRouter(prefix="/v1", tags=["lead"], dependencies=[Depends(needs(Role.LEAD))])
+
+    @routes.post("/seed", status_code=204, summary="Enter the dice, once")
+    def seed(dice: Dice) -> None:
+        if dice.fingerprint != room.audit.commitment.fingerprint:
+            raise CheckFailed("The audit now has another fingerprint. Publish that one, then roll again.")
+        steps.seed(room.audit, dice.digits)
+
+    @routes.post("/forecast", summary="The next round's size, under other assumptions")
+    def forecast(assumed: Assumptions) -> NextRound:
+        return next_round(room, assumed.error_rate, assumed.chance)
+
+    @routes.post("/rounds/{number}/open", status_code=204, summary="Draw the next round")
+    def open_round(number: RoundNumber, draw: Draw) -> None:
+        if draw.double_entry and room.tray:
+            raise CheckFailed(
+                "In training each simulated card goes to one board, so there is no double entry."
+            )
+        with room.boards.lock:
+            stage = room.stage()
+            if stage.open_round or number != stage.rounds + 1:
+                raise CheckFailed(f"Round {number} is not the next to open.")
+            room.boards.set_double_entry(number, draw.double_entry)
+            if steps.draw(room.audit, draw.size, draw.error_rate, draw.chance).round is None:
+                raise CheckFailed("No contest needs another round.")
+
+    @routes.get("/rounds/{number}/outstanding", summary="What the open round still lacks")
+    def outstanding(number: RoundNumber) -> Outstanding:
+        return _outstanding(room, room.open_stage(number), number)
+
+    @routes.get("/rounds/{number}/list", response_class=Response, summary="The unread cards, as a CSV file")
+    def retrieval_list(number: RoundNumber, columns: Annotated[Columns, Query()] = "arlo") -> Response:
+        room.open_stage(number)
+        return Response(retrieval_csv(steps.pull_list(room.audit), columns), media_type="text/csv")
+
+    @routes.post("/rounds/{number}/retrieval", status_code=204, summary="Have the stations fetch the round")
+    def start_retrieval(number: RoundNumber, fetch: Fetch) -> None:
+        room.open_stage(number)
+        room.retrieval.start(room.audit, number, fetch.missing)
+
+    @routes.delete("/rounds/{number}/retrieval", status_code=204, summary="Stop following the stations")
+    def stop_retrieval(number: RoundNumber) -> None:
+        room.open_stage(number)
+        room.retrieval.stop()
+
+    @routes.post("/rounds/{number}/reopen", status_code=204, summary="Undo a board's sign-off, with a reason")
+    def reopen(number: RoundNumber, reopening: Reopening, lead: Lead) -> None:
+        room.boards.reopen(number, reopening.board, lead.name, reopening.reason)
+
+    @routes.post("/rounds/{number}/close", status_code=204, summary="End the round; unread cards are missing")
+    def close(number: RoundNumber, closing: Closing) -> None:
+        warnings = _outstanding(room, room.open_stage(number), number).warnings
+        if warnings and not closing.despite_outstanding:
+            raise CheckFailed(" ".join(warnings))
+        room.retrieval.stop()
+        with room.boards.lock:
+            room.open_stage(number)
+            steps.close(room.audit)
+            room.boards.tidy_up()
+
+    @routes.get("/contests", summary="The contests, as a board is asked about them")
+    def contests() -> list[Question]:
+        return questions(room.audit.commitment)
+
+    @routes.post("/corrections", status_code=204, summary="Correct a closed round's reading, with a reason")
+    def correct(mending: Mending) -> None:
+        votes = None if mending.votes is None else parse_votes(contests(), mending.votes)
+        record = None if votes is None else Record(mending.id, votes)
+        readings.correct(room.audit, mending.id, record, mending.reason)
+
+    @routes.post("/hand-counts", status_code=204, summary="Go to a full hand count, or enter its result")
+    def hand_count(counting: Counting) -> None:
+        steps.hand_count(room.audit, counting.contest, counting.winners, counting.reason)
+
+    return routes
+
+
+def _outstanding(room: Room, stage: Stage, number: int) -> Outstanding:
+    left, pending = steps.outstanding(room.audit), room.boards.entries(number)
+    # Finding the places reads a row for every CVR, so it is done again only if an entry has been undone.
+    places: dict[str, Pull] = room.kept("places", stage, dict)
+    if not places.keys() >= (unread := set(left.ids)):
+        fresh = {pull.id: pull for pull in steps.pull_list(room.audit)}
+        places.clear()
+        places |= fresh
+    fetching = room.retrieval.of_round(number)
+    unsigned = [board.name for board in board_progress(room, number) if board.cards and not board.signed]
+    warnings = {
+        f"Unread: {counted(len(unread), 'requested card')}. Each counts as missing, the worst case.": unread,
+        f"Set aside, disputed or entered only once: {counted(len(pending), 'card')}. None counts.": pending,
+        f"Not signed off: {', '.join(unsigned)}.": unsigned,
+        "The stations are still at work.": fetching and fetching.running,
+    }
+    return Outstanding(
+        unread=len(unread),
+        cards=[pull for pull in list(places.values()) if pull.id in unread][:_MOST_LISTED],
+        missing=len(left.missing),
+        unrequested=left.unrequested,
+        without_id=left.without_id,
+        pending=pending[:_MOST_LISTED],
+        warnings=[text for text, applies in warnings.items() if applies],
+        stations=len(room.retrieval.stations.addresses) if room.retrieval.stations else 0,
+        retrieval=fetching,
+    )

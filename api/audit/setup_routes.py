@@ -1,0 +1,222 @@
+"""The lead's routes before the dice: load the files, check the contests, commit, and hand out tokens."""
+
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, File, Form, UploadFile
+from pydantic import Field
+
+from api.audit.bodies import Body, Name
+from api.audit.results import RULES, percent, winner_words
+from api.audit.room import Room
+from api.cli.cvrs import spellings
+from api.service.app import needs
+from api.service.tokens import Holder, Role
+from rig.audit import steps
+from rig.audit.forecast import CHANCE, predict
+from rig.audit.history import History
+from rig.audit.intake import commit, remarks
+from rig.audit.settings import Settings, parse_settings
+from rig.elections.cvrs import read_cvrs
+from rig.elections.draft import Draft, draft_contests
+from rig.elections.errors import CheckFailed, InputError
+from rig.elections.manifest import Manifest, read_manifest
+from rig.elections.model import Cvrs
+from rig.elections.names import natural_key
+from rig.elections.reconcile import reconcile
+from rig.elections.text import read_toml
+
+UPLOAD_PATH = "/v1/setup/files"
+_GUESTS = frozenset({Role.BOARD, Role.OBSERVER})
+
+
+class Contests(Body):
+    settings: Annotated[
+        dict[str, Any] | None,
+        Field(description="A contests file as JSON. Null takes the one that was loaded."),
+    ] = None
+
+
+class Guest(Body):
+    name: Name
+    role: Literal["board", "observer"]
+
+
+class Named(Body):
+    name: Name
+
+
+@dataclass(frozen=True, slots=True)
+class Issued:
+    token: str
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """`contests_file` names the file that defines the contests. Without one there are `drafts`."""
+
+    format: str
+    cvrs: int
+    manifest_cards: int | None
+    notes: list[str]
+    contests_file: str | None
+    drafts: list[Draft]
+
+
+@dataclass(frozen=True, slots=True)
+class Checked:
+    """In words, as the report has them."""
+
+    name: str
+    rule: str
+    winners: str
+    risk_limit: str
+    cards: int
+    draws: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Preview:
+    """`draws` and `first_round` are estimates. `draws` is None where only a hand count will do."""
+
+    contests: list[Checked]
+    first_round: int
+    notes: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class _Loaded:
+    cvrs: Cvrs
+    manifest: Manifest | None
+    settings: Settings | None
+    summary: Summary
+
+
+def setup_routes(room: Room) -> APIRouter:
+    routes = APIRouter(tags=["lead"], dependencies=[Depends(needs(Role.LEAD))])
+    # In memory only: an export can show scan order, which the audit's folder must not.
+    loaded: _Loaded | None = None
+
+    def refuse_if_seeded() -> None:
+        if room.started() and room.stage().seed:
+            raise CheckFailed("The dice have been entered, so the files can no longer change.")
+
+    def chosen(contests: Contests) -> tuple[_Loaded, Settings]:
+        refuse_if_seeded()
+        if loaded is None:
+            raise CheckFailed("No files are loaded. Load them first.")
+        if contests.settings is None and loaded.settings:
+            return loaded, loaded.settings
+        try:
+            return loaded, parse_settings(contests.settings or {})
+        except InputError as error:
+            raise InputError(error.problem, place=error.place) from None
+
+    @routes.post(UPLOAD_PATH, summary="Load the election's files, and draft the contests")
+    def load(
+        cvrs: Annotated[list[UploadFile], File(description="An export, with its companion files.")],
+        manifest: UploadFile | None = None,
+        contests: UploadFile | None = None,
+        same: Annotated[str, Form(max_length=100_000, description="OLD=NEW, one on a line.")] = "",
+    ) -> Summary:
+        nonlocal loaded
+        refuse_if_seeded()
+        with tempfile.TemporaryDirectory(prefix="nonesuch-") as folder:
+            try:
+                loaded = _load(Path(folder), cvrs, manifest, contests, same)
+            except InputError as error:
+                raise InputError(_without_folder(str(error), Path(folder))) from None
+        return loaded.summary
+
+    @routes.get(UPLOAD_PATH, summary="The files that are loaded, if any")
+    def summary() -> Summary | None:
+        return loaded.summary if loaded else None
+
+    @routes.post("/v1/setup/check", summary="Check the contests against the CVRs, and store nothing")
+    def check(contests: Contests) -> Preview:
+        return _preview(*chosen(contests))
+
+    @routes.post("/v1/setup/commit", status_code=204, summary="Commit, which makes the fingerprint")
+    def commit_files(contests: Contests) -> None:
+        files, settings = chosen(contests)
+        steps.init(room.folder, files.cvrs, settings, files.manifest, replace=True)
+
+    return routes
+
+
+def guest_routes(room: Room) -> APIRouter:
+    routes = APIRouter(prefix="/v1/guests", tags=["lead"], dependencies=[Depends(needs(Role.LEAD))])
+
+    @routes.get("", summary="The boards and observers who hold a token")
+    def guests() -> list[Holder]:
+        holders = [holder for holder in room.tokens.holders() if holder.roles <= _GUESTS]
+        return sorted(holders, key=lambda holder: natural_key(holder.name))
+
+    @routes.post("", summary="Make a token for a board or an observer")
+    def issue(guest: Guest) -> Issued:
+        if any(holder.name == guest.name for holder in room.tokens.holders()):
+            raise CheckFailed(f'"{guest.name}" already has a token. Revoke it, or pick another name.')
+        return Issued(room.tokens.issue(guest.name, Role(guest.role)))
+
+    @routes.post("/revoke", status_code=204, summary="End a board's or an observer's token")
+    def revoke(guest: Named) -> None:
+        if guest.name not in {holder.name for holder in guests()}:
+            raise CheckFailed(f'No board or observer is named "{guest.name}".')
+        room.tokens.revoke(guest.name)
+
+    return routes
+
+
+def _save(upload: UploadFile, folder: Path) -> Path:
+    """Under its own name, by which an export's parts know each other."""
+    name = PureWindowsPath(upload.filename or "").name
+    folder.mkdir(exist_ok=True)
+    try:
+        with (folder / name).open("xb") as file:
+            shutil.copyfileobj(upload.file, file)
+    except (OSError, ValueError) as error:
+        mend = "Give each file a plain name of its own, and check the disk's space."
+        raise InputError(f"The file {name!r} cannot be stored.", mend=mend) from error
+    return folder / name
+
+
+def _without_folder(text: str, folder: Path) -> str:
+    for part in ("cvrs", "manifest", "contests"):
+        text = text.replace(f"{folder / part}/", "")
+    return text
+
+
+def _load(
+    folder: Path, exports: list[UploadFile], listed: UploadFile | None, defined: UploadFile | None, same: str
+) -> _Loaded:
+    path = defined and _save(defined, folder / "contests")
+    settings = parse_settings(read_toml(path), path.name) if path else None
+    manifest = read_manifest(_save(listed, folder / "manifest")) if listed else None
+    mapped = spellings([line for line in same.splitlines() if line.strip()])
+    cvrs = read_cvrs([_save(export, folder / "cvrs") for export in exports], None, mapped)
+    notes = cvrs.notes + (manifest.notes + reconcile(cvrs, manifest).problems if manifest else [])
+    summary = Summary(
+        cvrs.format,
+        len(cvrs),
+        manifest.cards if manifest else None,
+        [_without_folder(note, folder) for note in notes],
+        path.name if path else None,
+        [] if settings else draft_contests(cvrs),
+    )
+    return _Loaded(cvrs, manifest, settings, summary)
+
+
+def _preview(files: _Loaded, settings: Settings) -> Preview:
+    listed = files.summary.manifest_cards
+    commitment = commit(files.cvrs, settings, listed)
+    ahead = predict(commitment, History(), None, CHANCE)
+    draws = {name: outlook.draws for name, outlook in ahead.contests.items() if outlook.can_finish}
+    contests = []
+    for name, plan in commitment.plans.items():
+        contest = plan.contest
+        words = RULES[contest.rule], winner_words(contest.winners), percent(contest.risk_limit)
+        contests.append(Checked(name, *words, contest.cards, draws.get(name)))
+    return Preview(contests, ahead.cards, [*remarks(files.cvrs, settings, listed), *commitment.notes])

@@ -1,0 +1,82 @@
+"""A `Tray` of simulated paper, for training."""
+
+import secrets
+import threading
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from api.audit.tray import View
+from drivers.camera import Frame
+from rig.elections.model import Record
+from simulators import ballot_layout
+from simulators.board import quarter_turns, read_card
+from simulators.paper import Card, Side
+from simulators.picture import scan
+
+_PX_PER_MM = 6
+_MARK_PX_PER_MM = 10
+_BORDER_MM = 3
+
+
+class SimulatedTray:
+    def __init__(self, take_picked: Callable[[], list[Card]]) -> None:
+        """`take_picked` gives the paper that has reached the boards since it was last called."""
+        self._take_picked = take_picked
+        self._waiting: list[Card] = []
+        self._hands: dict[str, tuple[str, Card]] = {}
+        self._lock = threading.Lock()
+
+    def pick_up(self, board: str) -> str | None:
+        with self._lock:
+            self._waiting += self._take_picked()
+            if board not in self._hands and self._waiting:
+                self._hands[board] = secrets.token_hex(8), self._waiting.pop(0)
+            return self._hands[board][0] if board in self._hands else None
+
+    def picture(self, board: str, view: View) -> bytes | None:
+        if (held := self._hands.get(board)) is None:
+            return None
+        frame = _marks(held[1]) if view == "mark" else _side(held[1], view)
+        return None if frame is None else cv2.imencode(".jpg", frame)[1].tobytes()
+
+    def put_down(self, board: str, name: str) -> None:
+        with self._lock:
+            if board in self._hands and self._hands[board][0] == name:
+                del self._hands[board]
+
+    def read_rest(self) -> list[Record]:
+        with self._lock:
+            cards = [card for _, card in self._hands.values()] + self._waiting + self._take_picked()
+            self._hands, self._waiting = {}, []
+        return [read_card(card) for card in cards]
+
+
+def _side(card: Card, side: Side) -> Frame | None:
+    """Cut off below the last contest, so that the votes can be shown large."""
+    boxes = [box for box in ballot_layout.lay_out(card.style, card.size_mm) if box.side == side]
+    if not boxes and side == "back":
+        return None
+    bottom = max((box.top + box.height for box in boxes), default=ballot_layout.BODY_TOP_MM) + _BORDER_MM
+    return scan(card, _PX_PER_MM, side)[: round(bottom * _PX_PER_MM)]
+
+
+def _marks(card: Card) -> Frame | None:
+    """Each mark on the card, turned upright, one above another."""
+    strips = []
+    for ink in card.inks:
+        top, bottom, left, right = (
+            max(0, round(mm * _MARK_PX_PER_MM))
+            for start, size in ((ink.top_mm, ink.height_mm), (ink.left_mm, ink.width_mm))
+            for mm in (start - _BORDER_MM, start + size + _BORDER_MM)
+        )
+        strip = scan(card, _MARK_PX_PER_MM, ink.side)[top:bottom, left:right]
+        if strip.size:
+            strips.append(np.rot90(strip, quarter_turns(ink)))
+    if not strips:
+        return None
+    width = max(strip.shape[1] for strip in strips)
+    return np.vstack(
+        [np.pad(strip, ((0, 0), (0, width - strip.shape[1]), (0, 0)), "edge") for strip in strips]
+    )

@@ -1,0 +1,314 @@
+// The board's page: ID, votes, review, next. All that it knows of a card is what this board has typed.
+import { api, byId, el, every, showImage, signIn } from "/static/nonesuch.js";
+import { counted, say, showStep } from "/assets/words.js";
+import { describe, edit, fault, trimmed } from "/assets/votes.js";
+
+const STEPS = ["id", "votes", "review"];
+const STATES = {
+  aside: ["Set aside", "warn"],
+  differs: ["Read again", "bad"],
+  single: ["Needs a second board", ""],
+};
+const NO_ID = "No usable ID";
+
+let desk = null;
+let step = null;
+// The card in hand: {key, round, id, votes, at, failed, stored, reviewed, paper}. `votes` maps a contest's name to its vote.
+let card = null;
+let editor = null;
+let saving = false;
+let asked = 0;
+let shownLists = "";
+let shownPaper;
+
+const cards = (count) => counted(count, "card");
+const needsWork = (entry) => entry.state === "aside" || entry.state === "differs";
+const hyphenate = (text) => text.replace(/\D/g, "").replace(/(\d{4})(?=\d)/g, "$1-");
+
+function show(name) {
+  step = name;
+  for (const other of [...STEPS, "wait", "sign"]) byId(`step-${other}`).hidden = other !== name;
+  for (const problem of byId("work").querySelectorAll(".problem")) problem.textContent = "";
+  byId("entry").hidden = !STEPS.includes(name);
+  showStep(STEPS.indexOf(name));
+}
+
+// Resolves with the place of the chosen label, counting from 1; 0 if the question was dismissed.
+function ask(title, text, ...labels) {
+  const dialog = byId("ask");
+  say("ask-title", title);
+  say("ask-text", text);
+  byId("ask-choices").replaceChildren(...labels.map((label, at) => el("button", { value: at + 1 }, label, " ", el("kbd", {}, at + 1))));
+  dialog.onkeydown = (event) => {
+    if (!labels[event.key - 1]) return;
+    event.preventDefault();
+    dialog.close(event.key);
+  };
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(Number(dialog.returnValue))));
+}
+
+function nextCard(saved = "") {
+  // The key is made here, so that saving again after a lost reply never makes a second entry.
+  const key = [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+  card = { key, round: desk.round, id: undefined, votes: new Map(), failed: [] };
+  showId();
+  say("saved", saved);
+}
+
+function showId() {
+  show("id");
+  const input = byId("card-id");
+  input.value = card.id ?? "";
+  input.inputMode = desk.check_digits ? "numeric" : "text";
+  input.placeholder = desk.check_digits ? "####-####-####-####-####-####" : "";
+  say("id-hint", desk.check_digits ? "The 24 digits in the card's margin. The hyphens come by themselves." : "Type it exactly as it is printed.");
+  say("saved", "");
+  input.focus();
+  input.select();
+}
+
+// The check digits say only whether the typing was right. Nothing here knows which IDs were requested.
+function passes(id) {
+  const digits = id.replaceAll("-", "");
+  return /^\d{24}$/.test(digits) && BigInt(digits) % 9973n === 1n && digits.slice(20) < 9973;
+}
+
+async function takeId() {
+  const id = byId("card-id").value.trim();
+  if (!id) return say("id-problem", "Type the ID. If there are no more cards, sign off.");
+  if (desk.check_digits && id !== card.id && !passes(id) && !card.failed.includes(id)) {
+    card.failed.push(id);
+    byId("card-id").value = "";
+    return say("id-problem", "That ID fails its check. Look at the card and type it again. If you type the same, it is accepted as printed.");
+  }
+  const same = id !== card.id && desk.entries.find((entry) => entry.id === id && entry.key !== card.key);
+  if (same && needsWork(same) && !card.stored) return reopen(same);
+  if (same) {
+    const choice = await ask("You have already entered this ID", id, "Same card: open its entry", "A second card with this ID");
+    if (choice === 1) return reopen(same);
+    if (choice === 0) return byId("card-id").select();
+  }
+  setId(id);
+}
+
+function setId(id) {
+  card.id = id;
+  if (!card.stored) card.paper = desk.paper;
+  if (card.reviewed) showReview();
+  else showVotes(0);
+}
+
+// An entry that another board read differently starts blank, so that it is read from the paper again.
+function reopen(entry) {
+  card = { key: entry.key, round: desk.round, id: entry.id, votes: new Map(), failed: [], stored: true };
+  if (entry.state === "aside") card.paper = desk.paper;
+  if (needsWork(entry)) return showVotes(0);
+  const votes = new Map(Object.entries(entry.votes));
+  for (const { name } of desk.contests) card.votes.set(name, votes.get(name) ?? null);
+  showReview();
+}
+
+function showVotes(at) {
+  card.at = at;
+  const contest = desk.contests[at];
+  show("votes");
+  byId("votes-card").replaceChildren(`Contest ${at + 1} of ${desk.contests.length} · `, el("span", { class: "id" }, card.id ?? NO_ID));
+  editor = edit(byId("contest"), contest, card.votes.get(contest.name));
+  editor.focus();
+}
+
+function takeVotes() {
+  const contest = desk.contests[card.at];
+  const problem = fault(contest, editor.vote());
+  if (problem) {
+    editor.focus();
+    return say("votes-problem", problem);
+  }
+  card.votes.set(contest.name, trimmed(editor.vote()));
+  if (card.reviewed || card.at + 1 === desk.contests.length) showReview();
+  else showVotes(card.at + 1);
+}
+
+function showReview() {
+  card.reviewed = true;
+  const row = (name, value, onclick) =>
+    el("tr", {}, el("th", { scope: "row" }, name), el("td", {}, value),
+      el("td", {}, el("button", { type: "button", class: "quiet", "aria-label": `Change ${name}`, onclick }, "Change")));
+  const misprint = card.id !== null && desk.check_digits && !passes(card.id);
+  const id = [el("span", { class: "id" }, card.id ?? NO_ID), misprint && [" ", el("span", { class: "badge warn" }, "As printed: fails its check")]];
+  show("review");
+  byId("review").replaceChildren(
+    row("ID", id.flat(), showId),
+    ...desk.contests.map((contest, at) => row(contest.name, describe(contest, card.votes.get(contest.name)), () => showVotes(at))),
+  );
+  byId("remove").hidden = !card.stored;
+  byId("save").focus();
+}
+
+function back() {
+  if (step === "review") return showVotes(desk.contests.length - 1);
+  if (step !== "votes") return nextCard();
+  const contest = desk.contests[card.at];
+  if (!fault(contest, editor.vote())) card.votes.set(contest.name, trimmed(editor.vote()));
+  if (card.at) showVotes(card.at - 1);
+  else showId();
+}
+
+// Every change answers with the board's whole desk. A failure leaves the card on the screen, to try again.
+async function send(method, path, body, then) {
+  if (saving) return;
+  saving = true;
+  const from = step;
+  try {
+    const answer = await api(method, path, body);
+    asked += 1;
+    desk = answer;
+    then?.();
+    render();
+  } catch (error) {
+    say(`${from === "wait" ? "id" : from}-problem`, `Not saved. ${error.message}`);
+  } finally {
+    saving = false;
+  }
+}
+
+const entryPath = () => `/v1/board/rounds/${card.round}/entries/${card.key}`;
+
+function save(votes, done) {
+  const { key, id, paper } = card;
+  send("PUT", entryPath(), { id, votes, paper }, () => {
+    const differs = desk.entries.some((entry) => entry.key === key && entry.state === "differs");
+    nextCard(differs ? "" : `${done}: ${id ?? "a card with no usable ID"}`);
+    if (differs) say("id-problem", `Another board read ${id} differently. Keep that card at hand: both boards read it again.`);
+  });
+}
+
+async function remove() {
+  const text = "Do this only if the card does not exist. The removal is logged.";
+  if ((await ask("Remove this entry?", text, "Keep it", "Remove it")) === 2) send("DELETE", entryPath(), undefined, () => nextCard("The entry is removed."));
+}
+
+function showSign() {
+  const open = desk.entries.filter(needsWork).length;
+  if (open) return say("id-problem", `${cards(open)} in your list must be read before you sign off.`);
+  show("sign");
+  say("sign-summary", `We entered ${cards(desk.entries.length)} in round ${desk.round}, each from the paper in our hands. Once we sign, only the audit lead can reopen our entries.`);
+  byId("member-1").focus();
+}
+
+function sign() {
+  const members = [byId("member-1"), byId("member-2")];
+  const blank = members.find((member) => !member.value.trim());
+  if (!blank) return send("POST", `/v1/board/rounds/${desk.round}/sign-off`, { members: members.map((member) => member.value) });
+  if (blank === document.activeElement || blank === members[0]) say("sign-problem", `The ${blank === members[0] ? "first" : "second"} member has not signed.`);
+  blank.focus();
+}
+
+function showWait(title, detail, tone) {
+  say("wait-title", title);
+  say("wait-detail", detail);
+  byId("step-wait").className = `state ${tone}`;
+  if (step === "wait") return;
+  show("wait");
+  byId("step-wait").focus();
+}
+
+function entryItem(entry) {
+  const [label, tone] = STATES[entry.state] ?? [];
+  const button = el("button", { type: "button", class: "quiet id", disabled: desk.signed.length > 0, onclick: () => reopen(entry) }, entry.id ?? NO_ID);
+  return el("li", {}, button, label && el("span", { class: `badge ${tone}` }, label));
+}
+
+function showLists() {
+  const lists = JSON.stringify([desk.entries, desk.earlier, desk.signed, desk.round]);
+  if (lists === shownLists) return;
+  shownLists = lists;
+  const open = desk.entries.filter(needsWork);
+  say("own-count", String(desk.entries.length));
+  say("own-attention", open.length ? `${cards(open.length)} to read from the paper before you sign off.` : "");
+  say("own-hint", !desk.entries.length ? "Each card that you enter is listed here." : desk.signed.length ? "" : "Choose a card to check or change its entry.");
+  byId("own").replaceChildren(...[...open, ...desk.entries.filter((entry) => !needsWork(entry))].map(entryItem));
+  byId("earlier-rounds").hidden = !desk.earlier.length;
+  say("earlier-title", `Already audited, and locked: ${cards(desk.earlier.length)}`);
+  byId("earlier").replaceChildren(...desk.earlier.map((id) => el("li", {}, el("span", { class: "id" }, id ?? NO_ID))));
+}
+
+async function showPaper() {
+  const paper = desk.paper;
+  if (!byId("hand") || paper === shownPaper) return;
+  shownPaper = paper;
+  say("hand-note", paper ? "In a real audit you hold the paper, and the screen shows no card." : "The pick tray is empty. Cards arrive here as the retriever finds them.");
+  byId("paper").hidden = byId("read-rest").hidden = !paper;
+  const images = [...byId("paper").children];
+  for (const image of images) image.hidden = true;
+  byId("paper").scrollTop = 0;
+  for (const image of paper ? images : []) {
+    const shown = await showImage(image, `/v1/board/paper/${image.id.replace("view-", "")}`).then(() => true, () => false);
+    if (paper !== shownPaper) return;
+    image.hidden = !shown;
+  }
+}
+
+function render() {
+  if (desk.round === null) showWait("No round is open", "This page starts by itself when the audit lead opens a round.", "");
+  else if (desk.signed.length) showWait("Signed off", `${desk.signed.join(" and ")} signed for ${cards(desk.entries.length)} in round ${desk.round}. Thank you.`, "good");
+  else if (step === null || step === "wait" || card.round !== desk.round) nextCard();
+  say("last-card", desk.all_entered ? "That may have been the last card. If your tray is empty, sign off now." : "");
+  showLists();
+  showPaper();
+}
+
+async function refresh() {
+  const mine = ++asked;
+  const answer = await api("GET", "/v1/board");
+  // A slow reply must not replace a later one.
+  if (mine !== asked || saving) return;
+  desk = answer;
+  render();
+}
+
+function onKey(event) {
+  if (event.ctrlKey || event.altKey || event.metaKey || byId("ask").open) return;
+  // A held key must not run through the review and save a card unseen.
+  if (event.repeat && event.key === "Enter") return event.preventDefault();
+  const clicks = event.key === "Enter" && event.target.matches("button:not(.row)");
+  if (event.key === "Escape" && step !== "wait") back();
+  else if (step === "id" && event.key === "*" && (desk.check_digits || !byId("card-id").value)) setId(null);
+  else if (step !== "votes" || clicks) return;
+  else if (!editor.press(event.key === "," ? "." : event.key)) {
+    if (event.key !== "Enter") return;
+    takeVotes();
+  } else say("votes-problem", "");
+  event.preventDefault();
+}
+
+function onIdInput({ target }) {
+  if (!desk.check_digits) return;
+  const digitsBefore = target.value.slice(0, target.selectionStart);
+  target.value = hyphenate(target.value);
+  const caret = hyphenate(digitsBefore).length;
+  target.setSelectionRange(caret, caret);
+}
+
+const present = () => Object.fromEntries([...card.votes].filter(([, vote]) => vote !== null));
+const submits = { id: takeId, votes: takeVotes, review: () => save(present(), "Saved"), sign };
+for (const [name, submit] of Object.entries(submits)) {
+  byId(`step-${name}`).onsubmit = (event) => {
+    event.preventDefault();
+    submit();
+  };
+}
+byId("work").onkeydown = onKey;
+byId("card-id").oninput = onIdInput;
+byId("no-id").onclick = () => setId(null);
+byId("finish").onclick = showSign;
+byId("set-aside").onclick = () => save(null, "Set aside");
+byId("remove").onclick = remove;
+for (const id of ["votes-back", "review-back", "sign-back"]) byId(id).onclick = back;
+byId("read-rest")?.addEventListener("click", () => send("POST", `/v1/board/rounds/${desk.round}/read-rest`, undefined, nextCard));
+addEventListener("beforeunload", (event) => (step === "votes" || step === "review") && event.preventDefault());
+
+await signIn("board");
+every(2000, refresh);

@@ -1,0 +1,97 @@
+// What the lead and observers both see.
+import { api, byId, download, el, request } from "/static/nonesuch.js";
+import { attempt, counted, number, redraw, say, showStep } from "/assets/words.js";
+
+const PLACES = { files: 0, dice: 1, draw: 2, round: 2, "hand-count": 2, finished: 3 };
+
+let asked = 0;
+let shownRevision = "";
+
+function headline(audit, step, lead) {
+  const all = Object.entries(audit.contests);
+  const named = (test) => all.filter(([, contest]) => test(contest)).map(([name]) => name);
+  const confirmed = named((contest) => contest.status === "confirmed");
+  const byHand = named((contest) => contest.status === "hand-count" && !contest.counted);
+  switch (step) {
+    case "files":
+      return lead
+        ? ["Load the election's files", "Nothing is fixed until the dice are entered.", ""]
+        : ["The audit has not begun", "The audit lead is loading the election's files.", ""];
+    case "dice":
+      return [lead ? "Publish the fingerprint, then roll the dice" : "Waiting for the dice", "The dice choose the cards, so nobody can know them in advance.", ""];
+    case "draw":
+      return audit.round
+        ? ["Another round is needed", `After round ${audit.round}, ${confirmed.length} of ${counted(all.length, "outcome")} confirmed.`, "warn"]
+        : ["Ready for the first round", "The dice are entered, and the files can no longer change.", ""];
+    case "round":
+      return [`Round ${audit.round} is open`, `It asks for ${counted(audit.requested, "card")}. What the boards read counts once it is closed.`, ""];
+    case "hand-count":
+      return ["Waiting for a full hand count", `To be counted by hand: ${byHand.join("; ")}.`, "warn"];
+    default:
+      return confirmed.length === all.length
+        ? [all.length === 1 ? "The outcome is confirmed" : "Every outcome is confirmed", "The paper supports the reported winners, within the risk limit.", "good"]
+        : ["The audit is finished", `Settled by a full hand count: ${named((contest) => contest.counted).join("; ")}.`, ""];
+  }
+}
+
+export function showForecast(forecast) {
+  const most = Math.max(forecast.cards, forecast.hand_count_cards, 1);
+  const bar = (label, cards) => [
+    el("div", { class: "split" }, el("span", {}, label), el("strong", {}, counted(cards, "card"))),
+    el("progress", { max: most, value: cards, "aria-label": label }),
+  ];
+  const draws = ([name, total]) => el("li", {}, `${name}: ${total === null ? "no sample is likely to confirm it" : `${number(total)} draws in all`}`);
+  byId("forecast").replaceChildren(
+    ...bar("Fetch and read a sample", forecast.cards),
+    ...bar("Count by hand", forecast.hand_count_cards),
+    el("ul", { class: "hint words" }, Object.entries(forecast.draws).map(draws)),
+    el("p", { class: "notice warn" }, forecast.hand_count_advised && "A full hand count may be less work, since counting a pile is quicker than finding single cards."),
+  );
+}
+
+function boardRow(board, reopen) {
+  const signed = board.signed.length > 0;
+  const state = signed ? el("span", { class: "badge good" }, "Signed") : el("span", { class: `badge ${board.cards ? "warn" : ""}` }, board.cards ? "Not signed" : "Not started");
+  const undo = signed && reopen && el("button", { type: "button", class: "quiet", "aria-label": `Reopen ${board.name}`, onclick: () => reopen(board.name) }, "Reopen");
+  return el("tr", {}, el("th", { scope: "row", class: "words" }, board.name), el("td", { class: "number" }, number(board.cards)),
+    el("td", { class: "words" }, state, " ", board.signed.join(", "), " ", undo));
+}
+
+// `lead` is null for an observer, and otherwise {reopen(board), step(audit)}. Resolves with the audit, unless overtaken.
+export async function refreshOverview(lead) {
+  const mine = ++asked;
+  const audit = await api("GET", "/v1/audit");
+  const changed = audit.revision !== shownRevision;
+  const results = changed && (await (await request("GET", "/v1/results")).text());
+  if (mine !== asked) return null;
+  const step = lead ? lead.step(audit) : audit.step;
+  const [title, detail, tone] = headline(audit, step, lead);
+  say("state-title", title);
+  say("state-detail", detail);
+  byId("state").className = `state words ${tone}`;
+  showStep(PLACES[step]);
+  for (const part of document.querySelectorAll("[data-step]")) part.hidden = !part.dataset.step.split(" ").includes(step);
+  byId("results").hidden = step === "files";
+
+  redraw("fingerprint", audit.fingerprint?.match(/.{8}/g) ?? [], (groups) => groups.map((group) => el("span", {}, group)));
+  say("terms-fingerprint", audit.fingerprint ?? "");
+  say("terms-seed", audit.seed ?? "not yet rolled");
+  const withheld = (byId("report").disabled = byId("record").disabled = !lead && step === "round");
+  say("publish-hint", withheld ? "Both show cards and CVRs, so observers get them between rounds." : "Both cover the closed rounds. Anyone can check the record with nonesuch verify.");
+  byId("double-entry").hidden = !audit.double_entry;
+  redraw("boards", audit.boards, (boards) =>
+    boards.length ? boards.map((board) => boardRow(board, lead?.reopen)) : [el("tr", {}, el("td", { colspan: 3 }, "No board has a link yet."))]);
+  if (changed) {
+    // The service escapes every name in this markup, as it does for the report.
+    byId("results").innerHTML = results;
+    if (audit.step === "draw") {
+      byId("forecast").replaceChildren("Working it out…");
+      showForecast(await api("GET", "/v1/forecast"));
+    }
+    shownRevision = audit.revision;
+  }
+  return audit;
+}
+
+byId("report").onclick = attempt(() => download("/v1/report", "audit-report.html"));
+byId("record").onclick = attempt(() => download("/v1/record", "audit-record.zip"));

@@ -1,0 +1,131 @@
+// The lead's first step: load the files, define the contests, check them, commit.
+import { api, byId, el } from "/static/nonesuch.js";
+import { attempt, counted, number, say } from "/assets/words.js";
+
+const PARTY_RULES = ["dhondt", "sainte-lague", "hamilton"];
+const RANKING = ["overvote", "skipped", "repeated"];
+// With more contests than this, an office audits a chosen few.
+const TICKED_UP_TO = 4;
+
+// For each drafted contest, a function that gives its table of the contests file, or null if it is not ticked.
+let tables = null;
+
+const items = (texts) => texts.map((text) => el("li", {}, text));
+
+function winnerRow(draft, name, party, most) {
+  const won = draft.winners.includes(name);
+  const input = party ? el("input", { type: "number", min: 0, max: 1000, value: Number(won) }) : el("input", { type: "checkbox", checked: won });
+  const votes = draft.tally[name];
+  return el("label", { class: "tick winner" }, input, el("span", { class: "words" }, name),
+    el("meter", { max: most, value: votes, "aria-hidden": "true" }), el("span", { class: "hint number" }, number(votes)));
+}
+
+function addDraft(draft, ticked) {
+  const part = byId("draft").content.firstElementChild.cloneNode(true);
+  const field = (name) => part.elements.namedItem(name);
+  const [definition, winners] = [".definition", ".winners"].map((selector) => part.querySelector(selector));
+  let party;
+
+  function arrange() {
+    definition.hidden = definition.disabled = !field("audit").checked;
+    const rule = field("rule").value;
+    for (const label of part.querySelectorAll("[data-for]")) label.hidden = label.control.disabled = !label.dataset.for.split(" ").includes(rule);
+    if (party === PARTY_RULES.includes(rule)) return;
+    party = PARTY_RULES.includes(rule);
+    const most = Math.max(1, ...Object.values(draft.tally));
+    const legend = el("legend", {}, party ? "Reported seats" : "Reported winners", el("small", {}, `with the votes on ${counted(draft.cvr_cards, "CVR")}`));
+    winners.replaceChildren(legend, ...draft.candidates.map((name) => winnerRow(draft, name, party, most)));
+  }
+
+  part.querySelector(".name").textContent = draft.name;
+  part.querySelector(".cautions").append(...items(draft.cautions));
+  field("proposal").append(...draft.candidates.map((name) => el("option", { value: name }, name)));
+  field("audit").checked = ticked;
+  // Where voters may choose several, the official gives the seats: the two need not be equal.
+  const values = { rule: draft.rule, votes_allowed: draft.votes_allowed, max_score: draft.max_score, seats: draft.rule === "plurality" && draft.votes_allowed > 1 ? "" : 1 };
+  for (const [name, value] of Object.entries(values)) field(name).value = value ?? "";
+  part.onchange = arrange;
+  arrange();
+  byId("drafts").append(part);
+
+  return () => {
+    if (!field("audit").checked) return null;
+    const given = (name) => !field(name).disabled && field(name).value.trim() !== "";
+    const seats = [...winners.querySelectorAll("input")].map((input) => Number(party ? input.value : input.checked));
+    const table = {
+      name: draft.name,
+      rule: field("rule").value,
+      candidates: draft.candidates,
+      winners: draft.candidates.flatMap((name, at) => Array(seats[at]).fill(name)),
+      risk_limit: `${field("risk_limit").value}%`,
+    };
+    for (const name of ["seats", "votes_allowed", "max_score", "cards"].filter(given)) table[name] = Number(field(name).value);
+    for (const name of ["share", "proposal"].filter(given)) table[name] = field(name).value;
+    if (given("points")) table.points = field("points").value.trim().split(/[\s,]+/);
+    if (given("overvote")) table.ranking = Object.fromEntries(RANKING.map((name) => [name, field(name).value]));
+    return table;
+  };
+}
+
+function showSummary(summary) {
+  const listed = summary.manifest_cards;
+  say("loaded", `Loaded ${counted(summary.cvrs, "CVR")} (${summary.format})${listed === null ? "" : `, and a manifest of ${counted(listed, "card")}`}.`);
+  byId("load-notes").replaceChildren(...items(summary.notes));
+  say("from-file", summary.contests_file ? `They are defined in ${summary.contests_file}.` : "");
+  byId("drafted").hidden = summary.contests_file !== null;
+  byId("bound").required = listed === null && !summary.contests_file;
+  byId("bound").placeholder = listed ?? "";
+  say("bound-hint", listed === null ? "From poll books and ballot accounting, never from the CVRs." : "Leave it empty to use the manifest's total.");
+  byId("drafts").replaceChildren();
+  tables = summary.contests_file ? null : summary.drafts.map((draft) => addDraft(draft, summary.drafts.length <= TICKED_UP_TO));
+  byId("contests").hidden = false;
+}
+
+function settings() {
+  if (!tables) return { settings: null };
+  const contest = tables.map((table) => table()).filter(Boolean);
+  if (!contest.length) throw new Error("Tick at least one contest.");
+  return { settings: { contest, ...(byId("bound").value && { cards: Number(byId("bound").value) }) } };
+}
+
+async function load() {
+  const form = new FormData(byId("files"));
+  for (const name of ["manifest", "contests"]) if (!form.get(name).name) form.delete(name);
+  byId("contests").hidden = byId("preview").hidden = true;
+  byId("load-notes").replaceChildren();
+  say("loaded", "Loading. A large export can take a few minutes.");
+  try {
+    showSummary(await api("POST", "/v1/setup/files", form));
+    byId("contests").focus();
+  } catch (error) {
+    say("loaded", "");
+    byId("spellings").open ||= error.message.includes("--same");
+    throw error;
+  }
+}
+
+async function check() {
+  const preview = await api("POST", "/v1/setup/check", settings());
+  const cell = (text) => el("td", { class: "number" }, text);
+  const row = (contest) =>
+    el("tr", {}, el("th", { scope: "row", class: "words" }, contest.name, el("small", {}, contest.rule)), el("td", { class: "words" }, contest.winners),
+      cell(number(contest.cards)), cell(contest.risk_limit), cell(contest.draws === null ? "A hand count" : number(contest.draws)));
+  byId("checked").replaceChildren(...preview.contests.map(row));
+  say("first-round", `If the CVRs are right, the boards will read about ${counted(preview.first_round, "card")}.`);
+  byId("check-notes").replaceChildren(...items(preview.notes));
+  byId("preview").hidden = false;
+  byId("preview").focus();
+}
+
+export async function startSetup(onCommitted) {
+  byId("files").onsubmit = attempt(load);
+  byId("contests").onsubmit = attempt(check);
+  // What is committed is always what was last checked.
+  byId("contests").oninput = () => (byId("preview").hidden = true);
+  byId("preview").onsubmit = attempt(async () => {
+    await api("POST", "/v1/setup/commit", settings());
+    await onCommitted();
+  });
+  const summary = await api("GET", "/v1/setup/files");
+  if (summary) showSummary(summary);
+}
