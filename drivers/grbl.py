@@ -64,9 +64,12 @@ class Grbl:
         self.send(line)
         return self.reply(seconds)
 
-    def send(self, line: str) -> None:
+    def refuse_if_interrupted(self) -> None:
         if self.interrupted.is_set():
             raise stopped()
+
+    def send(self, line: str) -> None:
+        self.refuse_if_interrupted()
         self._write(line.encode() + b"\n")
 
     def reply(self, seconds: float) -> list[str]:
@@ -135,8 +138,7 @@ class Grbl:
 
     def _checked_line(self, seconds: float) -> str | None:
         line = self._line(seconds)
-        if self.interrupted.is_set():
-            raise stopped()
+        self.refuse_if_interrupted()
         if line is not None and line.startswith(("Grbl ", "ALARM:3")):
             raise _was_reset()
         if line is not None and line.startswith(("ALARM:", "error:")):

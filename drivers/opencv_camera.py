@@ -1,6 +1,7 @@
 """A USB camera through OpenCV and V4L2, which never hands out a frame from before it was asked."""
 
 import threading
+import time
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -14,6 +15,8 @@ from drivers.feeder import frozen
 
 # At the call, one frame may be on the cable and the next already exposing. The third is fresh.
 FRAMES_TO_FRESH = 3
+# On a busy computer, four more may be waiting in V4L2's buffers. Their timestamps give them away.
+_FRAMES_WITHOUT_TIMES = FRAMES_TO_FRESH + 4
 # Some cameras obey their settings only after a few frames.
 _WARM_UP_FRAMES = 8
 _FRAME_SECONDS = 3.0
@@ -108,14 +111,16 @@ class _Stream:
         self._changed = threading.Condition()
         self._count = 0
         self._latest: list[Frame] = []
+        # When each of the last two frames began to arrive, by the kernel's monotonic clock.
+        self._arrived = [0.0, 0.0]
         self.ended = False
         self._thread = threading.Thread(target=self._read, args=(device,), daemon=True)
         self._thread.start()
 
     def fresh(self) -> Frame:
         with self._changed:
-            due = max(self._count, _WARM_UP_FRAMES) + FRAMES_TO_FRESH
-            while self._count < due:
+            asked, before_asking = time.monotonic(), max(self._count, _WARM_UP_FRAMES)
+            while not self._is_fresh(asked, self._count - before_asking):
                 if self.ended:
                     raise DeviceFault("unplugged", "The camera was lost.", "Check its cable.")
                 if not self._changed.wait(_FRAME_SECONDS):
@@ -126,6 +131,11 @@ class _Stream:
             raise frozen()
         return latest
 
+    def _is_fresh(self, asked: float, frames_since: int) -> bool:
+        """A frame is exposed while the one before it is on the cable."""
+        on_time = asked <= self._arrived[0] <= time.monotonic()
+        return frames_since >= (FRAMES_TO_FRESH if on_time else _FRAMES_WITHOUT_TIMES)
+
     def close(self) -> None:
         self.ended = True
         self._thread.join(_FRAME_SECONDS)
@@ -135,6 +145,7 @@ class _Stream:
             while not self.ended and (read := device.read())[0]:
                 with self._changed:
                     self._count += 1
+                    self._arrived = [self._arrived[1], device.get(cv2.CAP_PROP_POS_MSEC) / 1000]
                     self._latest = [*self._latest, cast(Frame, read[1])][-FRAMES_TO_FRESH:]
                     self._changed.notify_all()
         except cv2.error:

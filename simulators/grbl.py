@@ -43,6 +43,10 @@ class SimulatedGrbl:
         """Tells the board that a pin, or the paper, has been changed by hand."""
         self._due = self._now
 
+    def catch_up(self) -> None:
+        """Brings the paper to where it is now, between two events."""
+        self._step(self._now)
+
     def run(self, now: float) -> float | None:
         while self._due <= now:
             self._step(max(self._due, self._now))

@@ -5,7 +5,9 @@ import random
 from pathlib import Path
 
 from drivers.camera import Frame
-from drivers.grbl_feeder import GrblFeeder, GrblSettings
+from drivers.grbl_bed import BedFeeder
+from drivers.grbl_feeder import GrblSettings
+from drivers.grbl_hopper import HopperFeeder
 from drivers.opencv_camera import FRAMES_TO_FRESH
 from simulators.clock import SimulatedClock
 from simulators.grbl import FEEDER_SETTINGS, SimulatedGrbl
@@ -14,6 +16,10 @@ from simulators.port import DtrPort
 from simulators.trays import Killed, Leaf, Lens, Trays
 
 FRAME_SECONDS = 1 / 30
+# The driver's settings for a faster feeder.
+FIFTY_A_MINUTE = {"max_rate": 27_000, "acceleration": 8_000}
+# From the sensor to the gate: in the short layout, and beyond a sheet's length in the long one.
+_GATE_MM, _BEYOND_BED_MM = 60, 170
 
 
 class GrblRig:
@@ -33,7 +39,8 @@ class GrblRig:
         self._noise = random.Random(chance.random())
         trays.mishaps.stock(*PAPER_FAULTS, "frozen-camera", "board-reset", "unplugged", "killed")
         self.port = DtrPort(folder / "feeder")
-        gate_mm = size_mm[1] + 170.6
+        self._bed = settings.get("camera_over") == "bed"
+        gate_mm = size_mm[1] + _BEYOND_BED_MM if self._bed else _GATE_MM
         self.path = PaperPath(trays, gate_mm, chance, self._strike)
         self.board = SimulatedGrbl(self.port, self.path, FEEDER_SETTINGS)
         self.camera_frozen = False
@@ -42,8 +49,8 @@ class GrblRig:
         self.settings = GrblSettings.model_validate(
             {"port": str(self.port.path), "sheet_mm": size_mm[1], "gate_mm": gate_mm} | settings
         )
-        back = _Camera(self, under=True) if both_sides else None
-        self.feeder = GrblFeeder(self.settings, clock, _Camera(self, under=False), back)
+        cameras = [_Camera(self, under) for under in (False, True)[: 1 + both_sides]]
+        self.feeder = (BedFeeder if self._bed else HopperFeeder)(self.settings, clock, *cameras)
 
     def run(self, now: float) -> float | None:
         due = self.board.run(now)
@@ -64,11 +71,18 @@ class GrblRig:
             self._struck = kind
 
     def expose(self, under: bool) -> Frame:
-        """Takes as long as the real driver's wait for a fresh frame. Paper that moves is a blur."""
-        still = not self.board.moving
+        """Takes as long as the real driver's wait for a fresh frame. Paper that moves cannot be read."""
+        before = self._at_rest()
         self._clock.sleep(FRAME_SECONDS * FRAMES_TO_FRESH - self._clock.now() % FRAME_SECONDS)
-        leaf = self.path.under_camera() if still and not self.board.moving else None
+        leaf = before if before is self._at_rest() else None
         return self._lens.picture(leaf, self._noise, self._size_mm, under)
+
+    def _at_rest(self) -> Leaf | None:
+        """The card that lies still and whole under the camera."""
+        self.board.catch_up()
+        if self._bed:
+            return None if self.board.moving else self.path.on_the_bed()
+        return self.path.top_of_the_hopper()
 
     def clear_path(self) -> list[Leaf]:
         return self.path.clear()

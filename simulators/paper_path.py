@@ -1,4 +1,4 @@
-"""The mechanics of a Grbl feeder: pick roller, sensor, gate, and the sheets between them.
+"""The mechanics of a Grbl feeder: hopper switch, pick roller, sensor, gate, and the sheets between them.
 
 Places are distances rolled: a run of paper whose `head` is 500 reaches the sensor when the rollers have
 turned 500 mm in all, and the gate `gate_mm` later.
@@ -16,7 +16,7 @@ GAP_MM = (92.0, 108.0)
 _HOPPER_TO_SENSOR_MM = 50.0
 _GATE_TO_TRAY_MM = 30.0
 _GATE_SECONDS = 0.1
-# The camera sees a whole sheet whose tail is no further than this past the sensor.
+# A camera over the bed sees a whole sheet whose tail is no further than this past the sensor.
 _VIEW_MM = 45.0
 
 
@@ -46,13 +46,13 @@ class PaperPath:
         self._stalled: list[Leaf] = []
         self._picking = self._gate = self._jammed = self._slipping = False
         self._gate_settles = 0.0
-        self._gate_stuck: bool | None = None
+        self.gate_stuck: bool | None = None
         self._pending: tuple[float, str] | None = None
         self.hold_button = False
 
     def closed(self) -> str:
         covered = self._jammed or any(run.head <= self._rolled < run.tail for run in self._runs)
-        return "P" * covered + "H" * self.hold_button
+        return "P" * covered + "X" * bool(self._trays.hopper) + "H" * self.hold_button
 
     def switch(self, output: str, on: bool, now: float) -> None:
         if output == "spindle":
@@ -62,7 +62,7 @@ class PaperPath:
         self._gate, self._gate_settles = on, now + _GATE_SECONDS
         for run in self._runs[:]:
             if (
-                self._gate_stuck is None
+                self.gate_stuck is None
                 and run.to_tray is not None
                 and self._rolled < run.tail + self._gate_mm
             ):
@@ -95,7 +95,12 @@ class PaperPath:
             self._trays.mishaps.count(kind)
             self._strike(kind)
 
-    def under_camera(self) -> Leaf | None:
+    def top_of_the_hopper(self) -> Leaf | None:
+        """None while a sheet that is leaving still hides it."""
+        hidden = any(self._rolled < run.tail - _HOPPER_TO_SENSOR_MM for run in self._runs)
+        return None if hidden else next(iter(self._trays.hopper), None)
+
+    def on_the_bed(self) -> Leaf | None:
         return next((run.leaves[0] for run in self._runs if 0 <= self._rolled - run.tail <= _VIEW_MM), None)
 
     def clear(self) -> list[Leaf]:
@@ -112,7 +117,7 @@ class PaperPath:
         self._slipping, self._next_pick = False, self._rolled
 
     def free_gate(self) -> None:
-        self._gate_stuck = None
+        self.gate_stuck = None
 
     def _can_pick(self) -> bool:
         return self._picking and bool(self._trays.hopper) and not (self._jammed or self._slipping)
@@ -130,16 +135,16 @@ class PaperPath:
             self._slipping = True
             return
         if mishap == "stuck-gate":
-            self._gate_stuck = chance.random() < 0.3
+            self.gate_stuck = chance.random() < 0.3
         leaves = [trays.take() for _ in range(2 if mishap in ("overlapped", "stacked") else 1)]
         length = leaves[0].card.size_mm[1] + (chance.uniform(12, 200) if mishap == "overlapped" else 0)
         self._runs.append(_Run(leaves, self._rolled + _HOPPER_TO_SENSOR_MM, length, mishap))
         self._next_pick = self._runs[-1].tail + chance.uniform(*GAP_MM) - _HOPPER_TO_SENSOR_MM
 
     def _meet_gate(self, run: _Run, now: float) -> None:
-        if run.mishap == "hidden-jam" or (self._gate_stuck is None and now < self._gate_settles):
+        if run.mishap == "hidden-jam" or (self.gate_stuck is None and now < self._gate_settles):
             self._stall(run)
-        run.to_tray = self._gate if self._gate_stuck is None else self._gate_stuck
+        run.to_tray = self._gate if self.gate_stuck is None else self.gate_stuck
 
     def _stall(self, run: _Run) -> None:
         """It stays in the path, and later sheets slide past it."""

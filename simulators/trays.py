@@ -42,7 +42,7 @@ class Mishaps:
         self.happened: Counter[str] = Counter()
         # Faults for particular sheets, by how many have been picked before.
         self.planned: dict[int, str] = {}
-        self._picks = 0
+        self.picks = 0
 
     def stock(self, *kinds: str) -> None:
         """Names the faults that the machine can have."""
@@ -51,8 +51,8 @@ class Mishaps:
 
     def draw(self) -> str:
         """What befalls the sheet that is being picked, if anything."""
-        kind = self.planned.pop(self._picks, "")
-        self._picks += 1
+        kind = self.planned.pop(self.picks, "")
+        self.picks += 1
         if kind:
             self._plan_next()
         return kind
@@ -65,7 +65,7 @@ class Mishaps:
         if self._between is not None and self._kinds and not self.planned:
             self._deck = self._deck or self._chance.sample(self._kinds, len(self._kinds))
             gap = self._chance.randint(self._between // 2, self._between * 3 // 2)
-            self.planned[self._picks + gap] = self._deck.pop()
+            self.planned[self.picks + gap] = self._deck.pop()
 
 
 def shelve(containers: list[list[Card]], severity: Severity, chance: random.Random) -> list[list[Leaf]]:

@@ -75,7 +75,7 @@ class SimulatedWarehouse:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nonesuch-")))
             self.rig = self._make_rig(self.trays, self.clock, self._chance, folder, self._lens, self._size_mm)
             stack.callback(self.rig.close)
-            self._operator = Operator(self.shelves, self.trays, self.rig)
+            self.operator = Operator(self.shelves, self.trays, self.rig)
             station = _StaffedStation(
                 self.rig.feeder, self._timed_read, self._data, self._manifest, self._policy
             )
@@ -86,8 +86,7 @@ class SimulatedWarehouse:
                 attendant = threading.Thread(target=self._attend, name="operator", daemon=True)
                 attendant.start()
                 stack.callback(attendant.join)
-                stack.callback(self.station.stop)
-                stack.callback(self._closed.set)
+                stack.callback(self._send_home)
             self._exit = stack.pop_all()
         return self
 
@@ -97,7 +96,7 @@ class SimulatedWarehouse:
     def take_picked(self) -> list[Card]:
         """The paper that has reached the board since the last call."""
         with self._hands:
-            cards, self._operator.handed_over = self._operator.handed_over, []
+            cards, self.operator.handed_over = self.operator.handed_over, []
         return cards
 
     @property
@@ -130,13 +129,18 @@ class SimulatedWarehouse:
 
     def _follow(self, instruction: Instruction, skip: bool) -> Answer:
         with self._hands:
-            return self._operator.follow(instruction, skip=skip)
+            return self.operator.follow(instruction, skip=skip)
 
     def _restart(self) -> None:
         """All that the worker knew is gone. The board runs on, unwatched, until the station is back."""
         with suppress(Killed):
             self.clock.sleep(_RESTART_SECONDS)
         self.rig.feeder.halt()
+
+    def _send_home(self) -> None:
+        self._closed.set()
+        # A change of state wakes the operator.
+        self.station.stop()
 
     def _attend(self) -> None:
         status: Status | None = None

@@ -22,11 +22,14 @@ _LONGEST_TEXT = 300
 
 
 class StationFailed(CheckFailed):
-    """`passing` if trying again could help, as while a station restarts."""
+    """`passing` if trying again could help, as while a station restarts.
 
-    def __init__(self, url: str, problem: str, *, passing: bool = False) -> None:
+    `bad_input` is the station's complaint, if it lays the fault on the request.
+    """
+
+    def __init__(self, url: str, problem: str, *, passing: bool = False, bad_input: str = "") -> None:
         super().__init__(f"The station at {url} {problem}")
-        self.passing = passing
+        self.passing, self.bad_input = passing, bad_input
 
 
 @dataclass(frozen=True)
@@ -114,8 +117,13 @@ class Connection:
         finally:
             self._client.cookies.clear()
         if not reply.is_success:
-            problem = f"refused ({reply.status_code}). {_detail(bytes(content))}".strip()
-            raise StationFailed(self.url, problem, passing=reply.status_code == 429 or reply.is_server_error)
+            status, detail = reply.status_code, _detail(bytes(content))
+            raise StationFailed(
+                self.url,
+                f"refused ({status}). {detail}".strip(),
+                passing=status == 429 or reply.is_server_error,
+                bad_input=detail if status == 422 else "",
+            )
         return bytes(content)
 
 

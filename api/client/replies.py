@@ -2,10 +2,12 @@
 
 import io
 import warnings
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 import msgspec
 from PIL import Image
+
+from api.client.connection import StationFailed
 
 IMAGE_BYTES = 8_000_000
 _MOST_PIXELS = 16_000_000
@@ -13,6 +15,7 @@ _KEPT_PIXELS = (3_200, 2_000)
 # A progressive JPEG is decoded once for each of its scans, and a small file can hold thousands.
 _START_OF_SCAN, _MOST_SCANS = b"\xff\xda", 30
 
+Shape = TypeVar("Shape")
 Text = Annotated[str, msgspec.Meta(max_length=2_000)]
 # Names go into URLs, so they can hold nothing that would lead elsewhere.
 Handle = Annotated[str, msgspec.Meta(pattern=r"\A[0-9A-Za-z_-]{1,64}\Z")]
@@ -36,6 +39,13 @@ class Job(msgspec.Struct):
     results: list[Result]
     needs_operator: bool = False
     seconds_left: Annotated[int, msgspec.Meta(ge=0, le=10**8)] | None = None
+
+
+def decode(url: str, content: bytes, shape: type[Shape]) -> Shape:
+    try:
+        return msgspec.json.decode(content, type=shape)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        raise StationFailed(url, "sent a reply that makes no sense.") from None
 
 
 def job_bytes(cards: int) -> int:

@@ -11,9 +11,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeVar
-
-import msgspec
 
 from api.client import replies
 from api.client.connection import REPLY_SECONDS, Connection, StationAddress, StationFailed, plain
@@ -32,7 +29,6 @@ _GRACE_SECONDS = 60.0
 _POLL_SECONDS = (0.1, 1.0)
 _SMALL_REPLY = 100_000
 _CLAIMS_AHEAD = 8
-Shape = TypeVar("Shape")
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +63,9 @@ class Stations:
         loop = asyncio.new_event_loop()
         work = loop.create_task(round_.run())
         # A thread, so that time spent by the caller on a claim is never held against a station.
-        thread = threading.Thread(target=loop.run_until_complete, args=(asyncio.wait([work]),), daemon=True)
+        thread = threading.Thread(
+            target=loop.run_until_complete, args=(asyncio.wait([work]),), name="stations", daemon=True
+        )
         thread.start()
         try:
             while not (stop and stop.is_set()):
@@ -135,7 +133,7 @@ class _Round:
                 {"id": card.id, "container": card.container} for card in sorted(share, key=lambda c: c.id)
             ]
             content = await connection.request("POST", "/v1/jobs", _SMALL_REPLY, {"wanted": cards})
-            job = _decode(connection, content, replies.Queued).job
+            job = replies.decode(connection.url, content, replies.Queued).job
             await self._follow(connection, job, {card.id for card in share})
         except StationFailed as failure:
             self._working.remove(address)
@@ -154,7 +152,9 @@ class _Round:
         most, pause = replies.job_bytes(len(asked)), _POLL_SECONDS[0]
         advanced = attended = time.monotonic()
         while True:
-            reply = _decode(connection, await self._get(connection, f"/v1/jobs/{job}", most), replies.Job)
+            reply = replies.decode(
+                connection.url, await self._get(connection, f"/v1/jobs/{job}", most), replies.Job
+            )
             for result in sorted(reply.results, key=lambda result: result.id):
                 # What a cancelled job did not find is not missing: another station can still look.
                 if result.id in asked and (result.found or reply.state != "cancelled"):
@@ -217,10 +217,3 @@ class _Round:
         if progress != self._shown:
             self._shown = progress
             self.events.put(progress)
-
-
-def _decode(connection: Connection, content: bytes, shape: type[Shape]) -> Shape:
-    try:
-        return msgspec.json.decode(content, type=shape)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        raise StationFailed(connection.url, "sent a reply that makes no sense.") from None

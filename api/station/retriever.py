@@ -2,12 +2,13 @@
 
 import asyncio
 import json
+import threading
 from collections.abc import AsyncIterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Depends, FastAPI, HTTPException, Response
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -17,14 +18,13 @@ from api.service.tokens import Role, Tokens
 from api.station.retriever_jobs import JPEG, MOST_WANTED, Name, Queued, job_routes
 from rig.elections.names import natural_key
 from rig.retrieval.lists import Kind
-from rig.retrieval.model import SMALLEST_FOLDER, Answer, Choice, Folder, Note, Result, Status
+from rig.retrieval.model import SMALLEST_FOLDER, Answer, Choice, Contents, Folder, Note, Result, Status
 from rig.retrieval.station import Station
-from rig.retrieval.transfer import Contents, contents_of
 
 _HERE = Path(__file__).parent
 _PAGES = templates(_HERE / "templates")
 _LOOK_SECONDS = 0.1
-# A stream ends by itself, so that a revoked token or a stopping server never waits long on it.
+# A stream ends by itself, so that a revoked token does not go on listening.
 _STREAM_SECONDS = 5
 Count = Annotated[int, Field(ge=0, le=10**7)]
 
@@ -101,7 +101,7 @@ def _machine_routes(station: Station) -> APIRouter:
         return Queued(job=station.start_inventory(order.containers, order.folder_size))
 
     @routes.put("/inventory/folders", status_code=204, summary="Take over another station's record")
-    def adopt(container: Name, folders: Annotated[list[FolderContents], Body(min_length=1)]) -> None:
+    def adopt(container: Name, folders: list[FolderContents]) -> None:
         station.adopt_folders(container, [Contents(**dict(folder)) for folder in folders])
 
     @routes.post("/returned", summary="Say that every pulled card is back, and delete the images")
@@ -128,8 +128,8 @@ def _report_routes(station: Station) -> APIRouter:
     @routes.get(
         "/events", response_class=_EventStream, summary="The status at each change, as server-sent events"
     )
-    async def events() -> Response:
-        return _EventStream(_changes(station))
+    async def events(request: Request) -> Response:
+        return _EventStream(_changes(station, getattr(request.app.state, "stopping", threading.Event())))
 
     @routes.get("/cards", summary="The latest round's settled IDs")
     def cards() -> list[Result]:
@@ -146,7 +146,7 @@ def _report_routes(station: Station) -> APIRouter:
 
     @routes.get("/inventory/folders", summary="The sorted IDs in each folder of a container that is split")
     def contents(container: Name) -> list[Contents]:
-        return contents_of(store, container)
+        return store.contents(container)
 
     @routes.get("/lists/{kind}", response_class=HTMLResponse, summary="A list to print")
     def printable(kind: Kind) -> HTMLResponse:
@@ -156,7 +156,10 @@ def _report_routes(station: Station) -> APIRouter:
             lines = station.pulls(job)
         else:
             raise HTTPException(404, "No round has been asked of this station yet.")
-        return HTMLResponse(_PAGES.get_template("warehouse_list.html").render(kind=kind, lines=lines))
+        # The styles travel with the page, which is also saved as a file.
+        styles = (_HERE / "static/warehouse-lists.css").read_text()
+        page = _PAGES.get_template("warehouse_list.html")
+        return HTMLResponse(page.render(kind=kind, lines=lines, styles=styles))
 
     return routes
 
@@ -165,11 +168,13 @@ class _EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
 
-async def _changes(station: Station) -> AsyncIterator[str]:
+async def _changes(station: Station, stopping: threading.Event) -> AsyncIterator[str]:
     """Events have no ID field, which would be a counter."""
     yield "retry: 100\n\n"
     sent = None
     for _ in range(round(_STREAM_SECONDS / _LOOK_SECONDS)):
+        if stopping.is_set():
+            return
         if (status := station.panel.status()) != sent:
             sent = status
             yield f"data: {json.dumps(asdict(status))}\n\n"

@@ -10,11 +10,14 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from drivers.camera import Frame
 from drivers.clock import WallClock
 from drivers.feeder import Feeder
-from drivers.grbl_feeder import GrblFeeder, GrblSettings
+from drivers.grbl_bed import BedFeeder
+from drivers.grbl_feeder import GrblSettings
+from drivers.grbl_hopper import HopperFeeder
 from drivers.hand_feeder import HandFeeder
 from drivers.opencv_camera import CameraSettings, OpenCvCamera
 from drivers.scanner_feeder import ScannerFeeder, ScannerSettings
 from rig.retrieval.bench import Policy
+from rig.retrieval.planning import SECONDS_PER_SHEET
 from rig.retrieval.shelves import read_shelves
 from rig.retrieval.station import Station
 from vision.reader import KnownIds, Reading, SerialPattern, read_card
@@ -34,7 +37,7 @@ class RetrieverConfig(BaseModel):
     serials: str | None = None
     neighbours: int = Field(1, ge=0, le=1_000)
     stop_early: bool = True
-    seconds_per_sheet: float = Field(2.3, gt=0, le=600)
+    seconds_per_sheet: float = Field(SECONDS_PER_SHEET, gt=0, le=600)
 
     @field_validator("cvrs", mode="before")
     @classmethod
@@ -56,8 +59,8 @@ class RetrieverConfig(BaseModel):
             raise ValueError(
                 "add [retriever.camera], with or without [retriever.grbl], or [retriever.scanner]"
             )
-        if self.back_camera and not self.grbl:
-            raise ValueError("back_camera needs [retriever.grbl]")
+        if self.back_camera and not (self.grbl and self.grbl.camera_over == "bed"):
+            raise ValueError('back_camera needs [retriever.grbl] with camera_over = "bed"')
         return self
 
     def feeder(self) -> Feeder:
@@ -67,8 +70,9 @@ class RetrieverConfig(BaseModel):
             return ScannerFeeder(self.scanner)
         if self.grbl is None:
             return HandFeeder(OpenCvCamera(self.camera), WallClock())
-        back = OpenCvCamera(self.back_camera) if self.back_camera else None
-        return GrblFeeder(self.grbl, WallClock(), OpenCvCamera(self.camera), back)
+        cameras = [OpenCvCamera(settings) for settings in (self.camera, self.back_camera) if settings]
+        layout = BedFeeder if self.grbl.camera_over == "bed" else HopperFeeder
+        return layout(self.grbl, WallClock(), *cameras)
 
 
 @contextmanager

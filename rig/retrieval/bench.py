@@ -7,7 +7,7 @@ from drivers.feeder import Feeder
 from rig.audit.retriever import Wanted
 from rig.retrieval import steps
 from rig.retrieval.feeding import Pass, Reader, Rule, Tally
-from rig.retrieval.model import Answer, Choice, Note, Place, Step
+from rig.retrieval.model import Answer, Choice, Note, Place, Step, plural
 from rig.retrieval.panel import Panel
 from rig.retrieval.planning import SECONDS_PER_SHEET
 from rig.retrieval.shelves import Shelves
@@ -100,5 +100,5 @@ class Bench:
             self.store.drop_note("count", place)
         else:
             source = "inventory" if place.folder else "manifest"
-            text = f"{steps.plural(fed, 'sheet')} fed; the {source} says {expected:,}."
+            text = f"{plural(fed, 'sheet')} fed; the {source} says {expected:,}."
             self.store.add_notes([Note("count", place.container, place.folder, "", text)])

@@ -5,8 +5,8 @@ from functools import partial
 from rig.retrieval import steps
 from rig.retrieval.bench import Bench
 from rig.retrieval.feeding import Rule, Tally
-from rig.retrieval.model import SMALLEST_FOLDER, Folder, Note, NoteKind, Place, Progress
-from rig.retrieval.planning import HANDLING_SECONDS, in_folders, inventory_hours
+from rig.retrieval.model import SMALLEST_FOLDER, Folder, Note, NoteKind, Place, Progress, plural
+from rig.retrieval.planning import Crew, in_folders, inventory_hours
 
 
 def take_inventory(bench: Bench, job: str, folder_size: int) -> None:
@@ -23,7 +23,7 @@ def _seconds(bench: Bench, boxes: list[Place], folder_size: int) -> int | None:
     if not all(box.container in bench.shelves.cards for box in boxes):
         return None
     folders = in_folders([bench.shelves.cards[box.container] for box in boxes], folder_size)
-    return round(3600 * inventory_hours(folders, bench.policy.seconds_per_sheet, 1, HANDLING_SECONDS))
+    return round(3600 * inventory_hours(folders, Crew(bench.policy.seconds_per_sheet)))
 
 
 def _split(bench: Bench, box: Place, folder_size: int) -> None:
@@ -50,7 +50,10 @@ def _split(bench: Bench, box: Place, folder_size: int) -> None:
                 store.finish_splitting(box.container)
                 fed = sum(folder.cards for folder in store.folders(box.container)) + store.cards_out(box)
                 bench.report_count(box, fed, bench.shelves.cards.get(box.container))
-                return
+        if joins and tally.sheets:
+            store.rewrite()
+        if tally.whole:
+            return
         bench.ask(f"Fill {place}")
 
 
@@ -71,10 +74,8 @@ def _record(bench: Bench, place: Place, tally: Tally) -> None:
     )
     folder = store.folders(place.container)[-1]
     if folder.blank:
-        remarks.append(("blank", "", f"{steps.plural(folder.blank, 'card')} with no ID on the side seen."))
+        remarks.append(("blank", "", f"{plural(folder.blank, 'card')} with no ID on the side seen."))
     if folder.unreadable:
-        remarks.append(
-            ("unreadable", "", f"{steps.plural(folder.unreadable, 'card')} whose ID could not be read.")
-        )
+        remarks.append(("unreadable", "", f"{plural(folder.unreadable, 'card')} whose ID could not be read."))
     bench.report(place, tally, {})
     store.add_notes(Note(kind, place.container, place.folder, card, text) for kind, card, text in remarks)

@@ -28,6 +28,10 @@ JobState = Literal["queued", "running", "done", "cancelled"]
 NoteKind = Literal["stray", "repeated", "unknown", "blank", "unreadable", "count"]
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 @dataclass(frozen=True, slots=True)
 class Place:
     """A container, or one folder of it once an inventory has split it."""
@@ -146,3 +150,13 @@ class Folder:
     @property
     def place(self) -> Place:
         return Place(self.container, self.folder)
+
+
+@dataclass(frozen=True, slots=True)
+class Contents:
+    """One folder's IDs, sorted. `cards` also counts those whose ID was not read."""
+
+    cards: int
+    blank: int
+    unreadable: int
+    ids: tuple[str, ...]

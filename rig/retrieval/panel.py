@@ -101,12 +101,14 @@ class Panel:
 
     @contextmanager
     def between_containers(self) -> Iterator[None]:
-        """Keeps the machine from starting while the block runs. Refuses if a container is on it."""
+        """Keeps the machine from starting while the block runs. Refuses if a container may be on it."""
         with self.changed:
             self.changed.wait_for(lambda: not self._looking)
             asked = self._instruction
-            if (self._progress or asked) and not (asked and asked.steps[-1].action == "load"):
-                raise CheckFailed("The live view is off while a container is on the machine.")
+            if (self._progress or asked) and not (self.hold and asked and asked.steps[-1].action == "load"):
+                raise CheckFailed(
+                    "The live view is off during a job. To aim, pause when the station asks for a container."
+                )
             self._looking = True
         try:
             yield

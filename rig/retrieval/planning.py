@@ -10,39 +10,32 @@ from rig.retrieval.model import SMALLEST_FOLDER
 SECONDS_PER_SHEET = 2.3
 # A guess at an operator's time for one container: fetch, load, check the tray, put away.
 HANDLING_SECONDS = 45.0
-# At the end of a pass the last sheet runs out to its tray, which takes about as long as feeding one.
-_RUN_OUT_SHEETS = 1.2
+
+
+@dataclass(frozen=True, slots=True)
+class Crew:
+    seconds_per_sheet: float = SECONDS_PER_SHEET
+    handling_seconds: float = HANDLING_SECONDS
+    stations: int = 1
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
-    """Means. `feeding_hours` is summed over the stations; `hours` is on the wall's clock, with handling."""
+    """Means. The hours are on the wall's clock: feeding alone, and with the handling of what is opened."""
 
     sheets: float
-    containers: float
+    opened: float
     feeding_hours: float
     hours: float
 
 
 def sheets_for(size: int, wanted: int) -> float:
-    """The mean for one container: to the last wanted card, the sheet behind it, and the tray again."""
+    """The mean for one container: to the last wanted card, and then the pick tray again."""
     wanted = min(wanted, size)
-    if wanted == 0:
-        return 0.0
-    return wanted * (size + 1) / (wanted + 1) + (1 - wanted / size) + wanted
+    return wanted * (size + 1) / (wanted + 1) + wanted
 
 
-def feeding_seconds(sheets: float, passes: float, seconds_per_sheet: float) -> float:
-    return (sheets + passes * _RUN_OUT_SHEETS) * seconds_per_sheet
-
-
-def estimate(
-    sizes: Sequence[int],
-    cards: int,
-    seconds_per_sheet: float = SECONDS_PER_SHEET,
-    stations: int = 1,
-    handling_seconds: float = HANDLING_SECONDS,
-) -> Estimate:
+def estimate(sizes: Sequence[int], cards: int, crew: Crew) -> Estimate:
     """For `cards` different cards out of containers of these sizes."""
     total = sum(sizes)
     sheets = opened = 0.0
@@ -50,11 +43,11 @@ def estimate(
         for wanted, chance in _chances(total, size, min(cards, total)):
             sheets += alike * chance * sheets_for(size, wanted)
             opened += alike * chance * (wanted > 0)
-    # Each container that is opened has two passes: the search, and the check of the tray.
-    feeding = feeding_seconds(sheets, 2 * opened, seconds_per_sheet)
     # A container is never shared, so the busiest station has a whole number of them.
-    share = max(1.0, opened / stations + (stations - 1) / (2 * stations)) / max(1.0, opened)
-    return Estimate(sheets, opened, feeding / 3600, (feeding + opened * handling_seconds) * share / 3600)
+    busiest = (opened + (crew.stations - 1) / 2) / crew.stations
+    hours_per_second = min(opened, max(1.0, busiest)) / opened / 3600
+    feeding = sheets * crew.seconds_per_sheet * hours_per_second
+    return Estimate(sheets, opened, feeding, feeding + opened * crew.handling_seconds * hours_per_second)
 
 
 def in_folders(sizes: Sequence[int], folder_size: int) -> list[int]:
@@ -70,16 +63,9 @@ def in_folders(sizes: Sequence[int], folder_size: int) -> list[int]:
     return folders
 
 
-def inventory_hours(
-    folders: Sequence[int], seconds_per_sheet: float, stations: int, handling_seconds: float
-) -> float:
-    feeding = feeding_seconds(sum(folders), len(folders), seconds_per_sheet)
-    return (feeding + len(folders) * handling_seconds) / stations / 3600
-
-
-def different_cards(draws: int, total: int) -> int:
-    """The mean number of cards that so many draws with replacement hit."""
-    return round(total * (1 - (1 - 1 / total) ** draws))
+def inventory_hours(folders: Sequence[int], crew: Crew) -> float:
+    seconds = sum(folders) * crew.seconds_per_sheet + len(folders) * crew.handling_seconds
+    return seconds / crew.stations / 3600
 
 
 def _chances(total: int, size: int, cards: int) -> Iterator[tuple[int, float]]:

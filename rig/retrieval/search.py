@@ -8,7 +8,7 @@ from rig.retrieval import steps
 from rig.retrieval.bench import Bench
 from rig.retrieval.feeding import Rule, Tally
 from rig.retrieval.model import Place, Progress, Step
-from rig.retrieval.planning import HANDLING_SECONDS, feeding_seconds, sheets_for
+from rig.retrieval.planning import HANDLING_SECONDS, sheets_for
 from rig.retrieval.tray import empty_tray
 
 _MOST_PASSES = 5
@@ -83,12 +83,17 @@ class Search:
         first: list[Step] = []
         # What each sound pass counted, with the cards that had been pulled from the place by then.
         counts = []
+        seen, expected = set[str](), bench.expected(place)
         for _ in range(_MOST_PASSES):
             if not bench.load(title, place, *first):
                 self._skipped.add(place)
                 return
             pulled = bench.store.cards_out(place)
             tally = self._pass(place, ids)
+            seen |= tally.seen.keys()
+            if len(seen) == expected:
+                # Between them the passes saw every card, so a short count was only a double.
+                bench.store.drop_note("count", place)
             tray_agreed = empty_tray(bench, place, tally, ids, self._missing)
             ids = ids & self._missing.keys()
             if tray_agreed and tally.whole:
@@ -125,7 +130,7 @@ class Search:
         if (size := self._bench.expected(place)) is None:
             return None
         sheets = sheets_for(size, cards) if policy.stop_early else size + cards
-        return feeding_seconds(sheets, 2, policy.seconds_per_sheet) + HANDLING_SECONDS
+        return sheets * policy.seconds_per_sheet + HANDLING_SECONDS
 
     def _show(self, container: str) -> None:
         known = [seconds for seconds in self._places_left.values() if seconds is not None]

@@ -16,13 +16,13 @@ from rig.elections.names import mismatches
 from rig.retrieval.bench import Bench, Policy
 from rig.retrieval.feeding import Reader, jpeg
 from rig.retrieval.inventory import take_inventory
+from rig.retrieval.inventory_file import check_folders
 from rig.retrieval.lists import Line, in_order
-from rig.retrieval.model import SMALLEST_FOLDER, Answer, Job, Place, Step
+from rig.retrieval.model import SMALLEST_FOLDER, Answer, Contents, Job, Place, Step
 from rig.retrieval.panel import Abandoned, Panel
 from rig.retrieval.search import Search, likely_places
 from rig.retrieval.shelves import Shelves
 from rig.retrieval.store import Store
-from rig.retrieval.transfer import Contents, adopt
 
 _MOST_OPEN_JOBS = 20
 _log = logging.getLogger(__name__)
@@ -130,9 +130,11 @@ class Station:
             return self.store.forget_finds()
 
     def adopt_folders(self, container: str, folders: Sequence[Contents]) -> None:
+        """Takes another station's record of a container in place of its own."""
+        check_folders(container, folders)
         with self.panel.changed:
             self._refuse_if_busy()
-            adopt(self.store, container, folders)
+            self.store.replace_contents(container, folders)
 
     def _refuse_if_busy(self) -> None:
         if self.store.open_jobs():

@@ -3,11 +3,7 @@
 from collections.abc import Iterable
 
 from drivers.faults import DeviceFault
-from rig.retrieval.model import Place, Step
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+from rig.retrieval.model import Place, Step, plural
 
 
 def load(place: Place, location: str, *, placeholders: bool) -> Step:

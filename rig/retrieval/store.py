@@ -20,7 +20,7 @@ from typing import Any
 from rig.audit.retriever import Wanted
 from rig.elections.errors import CheckFailed, InputError
 from rig.retrieval.feeding import Find
-from rig.retrieval.model import Folder, JobState, Note, NoteKind, Place, Result, Step
+from rig.retrieval.model import Contents, Folder, JobState, Note, NoteKind, Place, Result, Step
 
 FILE = "warehouse.sqlite"
 VERSION = 1
@@ -69,6 +69,10 @@ class Store:
             self._db.close()
             os.close(self._claim)
 
+    def rewrite(self) -> None:
+        """Lays the file out afresh, so that it does not show which rows were written together."""
+        self._rows("VACUUM")
+
     @contextmanager
     def together(self) -> Iterator[None]:
         """All of the block's writes, or none."""
@@ -103,7 +107,7 @@ class Store:
         return job
 
     def _add_job(self, task: str, folder_size: int) -> str:
-        job = secrets.token_hex(8)
+        job = _job_name()
         self._rows("INSERT INTO jobs SELECT ?, count(*), ?, ?, 'queued' FROM jobs", job, task, folder_size)
         return job
 
@@ -211,10 +215,20 @@ class Store:
         query = "SELECT id FROM members WHERE container = ? AND folder = ? ORDER BY id"
         return [card for (card,) in self._rows(query, *astuple(place))]
 
-    def forget_folders(self, container: str) -> None:
+    def contents(self, container: str) -> list[Contents]:
+        """Its folders from the first on; none until the whole container is split."""
+        folders = self.folders(container) if self.is_split(container) else []
+        return [Contents(f.cards, f.blank, f.unreadable, tuple(self.ids_in(f.place))) for f in folders]
+
+    def replace_contents(self, container: str, folders: Sequence[Contents]) -> None:
         with self.together():
-            for table in ("folders", "members", "split"):
+            for table in ("folders", "members"):
                 self._rows(f"DELETE FROM {table} WHERE container = ?", container)
+            for number, held in enumerate(folders, 1):
+                self.add_to_folder(
+                    Folder(container, number, held.cards, held.blank, held.unreadable), held.ids
+                )
+            self.finish_splitting(container)
 
     def add_notes(self, notes: Iterable[Note]) -> None:
         self._write("INSERT OR REPLACE INTO notes VALUES (?, ?, ?, ?, ?)", map(astuple, notes))
@@ -236,6 +250,10 @@ class Store:
 
     def owe(self, *steps: Step) -> None:
         self._rows("INSERT OR REPLACE INTO owed VALUES (1, ?)", json.dumps([asdict(step) for step in steps]))
+
+
+def _job_name() -> str:
+    return secrets.token_hex(8)
 
 
 def _connect(path: Path) -> sqlite3.Connection:

@@ -9,7 +9,7 @@ from rig.audit.retriever import Wanted
 from rig.retrieval import steps
 from rig.retrieval.bench import Bench
 from rig.retrieval.feeding import Find, Rule, Tally
-from rig.retrieval.model import Place
+from rig.retrieval.model import Place, plural
 
 _MOST_CHECKS = 4
 # More readable cards than this in the tray mean a stuck gate. Turning them over would hide their IDs.
@@ -54,7 +54,7 @@ def _counted(bench: Bench, cards: int) -> bool:
     answer = bench.ask(
         "Count the pick tray",
         steps.count_tray(cards),
-        choices={"done": f"Yes, {steps.plural(cards, 'card')}", "wrong-count": "No"},
+        choices={"done": f"Yes, {plural(cards, 'card')}", "wrong-count": "No"},
     )
     return answer.choice == "done"
 

@@ -1,6 +1,6 @@
 """Heavy faults over many seeds: is every requested card on the board's table, and no other card lost?
 
-    python -m tests.benchmarks.retrieval_faults [SEEDS] [grbl|scanner|hand] [FIRST_SEED]
+    python -m tests.benchmarks.retrieval_faults [SEEDS] [grbl|grbl-bed|scanner|hand] [FIRST_SEED]
 
 The containers are the size of Clear Creek's. Picture and reader are swapped for a label in a few pixels.
 Every fourth seed takes an inventory first, under the same faults.

@@ -6,7 +6,7 @@ const RESTING = {
   paused: ["Paused", "The sheets under way are finished first. Nothing is lost.", "warn"],
   stopped: ["Stopped", "Nothing moves until you resume.", "bad"],
 };
-const METHODS = { qr: "QR code", ocr: "printed digits", code128: "bar code", eye: "eye" };
+const METHODS = { qr: "QR code", ocr: "digits", code128: "bar code", eye: "read by eye" };
 const NOTES = { stray: "Stray", repeated: "Repeated ID", unknown: "Unknown ID", blank: "No ID", unreadable: "Unreadable", count: "Count" };
 const MOST_NOTES = 100;
 // A double click must not answer the instruction that follows.
@@ -14,7 +14,8 @@ const GUARD_MS = 350;
 
 let status = null;
 let audio = null;
-const shownCards = new Map();
+let secondsFed = 0;
+let shownCards = new Map();
 
 const place = ({ container, folder }) => (folder ? `${container}, folder ${folder}` : container);
 
@@ -30,12 +31,12 @@ function sound(...pitches) {
   });
 }
 
-async function send(path, body) {
-  byId("problem").textContent = "";
+async function send(path, body, problem = byId("problem")) {
+  problem.textContent = "";
   try {
     await api("POST", path, body);
   } catch (error) {
-    byId("problem").textContent = error.message;
+    problem.textContent = error.message;
   }
 }
 
@@ -59,7 +60,7 @@ function choiceButtons({ key, choices }) {
 function showState({ state, instruction, progress }) {
   // The instruction that follows an emergency stop also ends it.
   const asked = state in RESTING && instruction?.fault !== "stopped" ? null : instruction;
-  let [title, detail, tone] = RESTING[state] ?? [`Feeding ${progress?.container ?? ""}`, "Keep your hands clear of the rollers.", ""];
+  let [title, detail, tone] = RESTING[state] ?? [`Feeding ${progress?.container ?? ""}`, byId("state").dataset.running, ""];
   let buttons = [];
   if (asked) {
     [title, detail, tone] = [asked.title, "", asked.fault ? "bad" : "warn"];
@@ -73,23 +74,27 @@ function showState({ state, instruction, progress }) {
   byId("detail").textContent = detail;
   byId("steps").replaceChildren(...(asked?.steps ?? []).map(stepItem));
   byId("choices").replaceChildren(...buttons);
+  byId("choices").dataset.key = asked?.key ?? "";
   // After a stop, a stray Enter must not start the motor.
   if (free && state !== "stopped") buttons[0]?.focus({ preventScroll: true });
 }
 
-function timeLeft(seconds) {
+// The station's estimate moves only between containers, so the page counts down within one.
+function timeLeft({ seconds_left: seconds, containers, containers_done: done }) {
   if (seconds === null) return "not known";
-  const minutes = Math.max(1, Math.round(seconds / 60));
+  const thisContainer = seconds / Math.max(1, containers - done);
+  const minutes = Math.max(1, Math.round((seconds - Math.min(secondsFed, thisContainer)) / 60));
   return minutes < 60 ? `${minutes} min` : `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
 }
 
 function showProgress(progress) {
   byId("progress").hidden = byId("cancel").disabled = !progress;
+  byId("inventory").hidden = Boolean(progress);
   if (!progress) return;
   byId("found-figure").hidden = progress.task !== "retrieval";
   byId("found").textContent = `${progress.found} of ${progress.wanted}`;
   byId("containers").textContent = `${progress.containers_done} of ${progress.containers}`;
-  byId("time").textContent = timeLeft(progress.seconds_left);
+  byId("time").textContent = timeLeft(progress);
   Object.assign(byId("bar"), { max: progress.containers || 1, value: progress.containers_done });
 }
 
@@ -105,15 +110,18 @@ function cardItem(card) {
     ? el("img", { alt: `The card ${card.id}`, "data-name": card.image })
     : el("div", { class: "no-image" }, "No image");
   if (card.image) inSight.observe(picture);
-  const caption = el("figcaption", {}, el("span", { class: "id" }, card.id), `${place(card)} · read by ${METHODS[card.method]}`);
+  const caption = el("figcaption", {}, el("span", { class: "id" }, card.id), `${place(card)} · ${METHODS[card.method]}`);
   return el("li", {}, el("figure", {}, picture, caption));
 }
 
 async function showRecords() {
-  const [cards, notes] = await Promise.all([api("GET", "/v1/cards"), api("GET", "/v1/notes")]);
+  const [cards, notes, folders] = await Promise.all(["cards", "notes", "inventory"].map((name) => api("GET", `/v1/${name}`)));
+  const filed = folders.reduce((sum, folder) => sum + folder.cards, 0);
+  byId("folders").textContent = `Folders on record: ${folders.length.toLocaleString()}. Cards in them: ${filed.toLocaleString()}.`;
   const found = cards.filter((card) => card.found);
-  for (const card of found) if (!shownCards.has(card.id)) shownCards.set(card.id, cardItem(card));
-  byId("cards").replaceChildren(...found.map((card) => shownCards.get(card.id)));
+  // An item is kept while its card is unchanged, so that its image is fetched once.
+  shownCards = new Map(found.map((card) => [JSON.stringify(card), shownCards.get(JSON.stringify(card)) ?? cardItem(card)]));
+  byId("cards").replaceChildren(...shownCards.values());
   byId("missing").replaceChildren(
     ...cards.filter((card) => !card.found).map((card) =>
       el("li", {}, el("span", { class: "badge bad" }, "Not found"), " ", el("span", { class: "id" }, card.id), " ", card.reason)),
@@ -136,6 +144,7 @@ function show(next) {
   else if (next.progress?.job === before?.progress?.job && next.progress?.found > before?.progress?.found) sound(880, 1320);
   const moved = !before || JSON.stringify(next.progress) !== JSON.stringify(before.progress);
   if (fresh || next.state !== before?.state || (moved && !next.instruction) || (before.instruction && !next.instruction)) showState(next);
+  if (moved) secondsFed = 0;
   showProgress(next.progress);
   byId("pause").disabled = next.state === "paused" || next.state === "stopped";
   if (moved) showRecords().catch(() => {});
@@ -166,7 +175,9 @@ async function printList(kind) {
   byId("print-problem").textContent = "";
   try {
     const text = await (await request("GET", `/v1/lists/${kind}`)).text();
-    byId("paper").replaceChildren(new DOMParser().parseFromString(text, "text/html").querySelector(".list"));
+    // The body alone: this page has the list's styles already, and may not take them inline.
+    const list = new DOMParser().parseFromString(text.slice(text.indexOf("<body>")), "text/html");
+    byId("paper").replaceChildren(list.querySelector(".list"));
     document.body.classList.add("printing");
     print();
   } catch (error) {
@@ -188,5 +199,14 @@ byId("cancel").onclick = () => {
 byId("zoom").onchange = () => byId("viewer").classList.toggle("close", byId("zoom").checked);
 for (const button of document.querySelectorAll("[data-list]")) button.onclick = () => printList(button.dataset.list);
 addEventListener("afterprint", () => document.body.classList.remove("printing"));
+byId("inventory").onsubmit = (event) => {
+  event.preventDefault();
+  send("/v1/inventory", { folder_size: byId("folder-size").valueAsNumber }, byId("inventory-problem"));
+};
+setInterval(() => {
+  if (status?.state !== "running") return;
+  secondsFed += 1;
+  showProgress(status.progress);
+}, 1000);
 every(100, listen);
 every(200, look);

@@ -6,10 +6,16 @@ Drivers, ports, the board and the station are the real ones. `PIXELS` brings bac
 
 import random
 import time
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from api.client.connection import StationAddress
+from api.service.server import Listener
+from api.service.tokens import Role, Tokens
+from api.station.retriever import retriever_app
 from rig.audit.retriever import Wanted
 from rig.retrieval.model import Answer
 from simulators.board import printed_id
@@ -23,7 +29,12 @@ from simulators.warehouse import SimulatedWarehouse
 from vision.ids import spell
 from vision.reader import Reading, read_card
 
-RIGS = {"grbl": GrblRig, "scanner": ScannerRig, "hand": HandRig}
+RIGS = {
+    "grbl": GrblRig,
+    "grbl-bed": partial(GrblRig, camera_over="bed"),
+    "scanner": ScannerRig,
+    "hand": HandRig,
+}
 MARGIN = Lens(5.0, (-4.0, 50.0, 22.0, 120.0))
 PIXELS = {"lens": MARGIN, "read": read_card}
 
@@ -72,6 +83,15 @@ def listed(ids):
 def warehouse(containers, folder, faults="none", seed=1, **options):
     options = {"lens": LabelLens(), "read": read_label} | options
     return SimulatedWarehouse(containers, folder / "data", seed, faults, **options)
+
+
+@contextmanager
+def serving(world, folder):
+    """The station on loopback. Yields its address, with a token for both of its roles."""
+    tokens = Tokens(folder / "data")
+    token = tokens.issue("test", Role.LEAD, Role.OPERATOR)
+    with Listener().serving(retriever_app(world.station, tokens, simulated=True)) as url:
+        yield StationAddress(url, token)
 
 
 def wanted_at(ids, **positions):

@@ -1,0 +1,119 @@
+"""Against a model of V4L2's queue of buffers. No camera is used."""
+
+import queue
+import threading
+import time
+
+import cv2
+import numpy as np
+import pytest
+
+from drivers import opencv_camera
+from drivers.faults import DeviceFault
+from drivers.opencv_camera import CameraSettings, OpenCvCamera
+
+SMALL = {"device": "camera", "width": 160, "height": 120}
+
+
+class Webcam:
+    """A frame is exposed, spends a period on the cable, and waits in one of four buffers until it is read."""
+
+    def __init__(self, size=(120, 160), refuses=None, lag=0.0, stamps=True):
+        self.scene, self.frozen, self.lost, self.settings = 0, False, False, []
+        self._size, self._refuses, self._lag, self._stamps = size, refuses, lag, stamps
+        self._buffers, self._stamp = queue.Queue(4), 0.0
+        self.released = threading.Event()
+        threading.Thread(target=self._expose, daemon=True).start()
+
+    def _expose(self):
+        noise, exposed = np.random.default_rng(0), 0
+        while not self.released.is_set():
+            # The frame on the cable takes up a buffer too. With none free, it is lost.
+            room, began, sent, exposed = not self._buffers.full(), time.monotonic(), exposed, self.scene
+            time.sleep(0.001)
+            frame = np.full((*self._size, 3), sent, np.uint8)
+            frame[:8] += noise.integers(0, 1 if self.frozen else 40, frame[:8].shape, np.uint8)
+            if room:
+                self._buffers.put((began, cv2.imencode(".jpg", frame)[1].reshape(1, -1)))
+
+    def isOpened(self):
+        return True
+
+    def set(self, control, value):
+        self.settings.append((control, value))
+        return control != self._refuses
+
+    def get(self, control):
+        assert control == cv2.CAP_PROP_POS_MSEC
+        return self._stamp * 1000 * self._stamps
+
+    def read(self):
+        time.sleep(self._lag)
+        self._stamp, frame = self._buffers.get()
+        return not self.lost, frame
+
+    def release(self):
+        self.released.set()
+
+
+def camera_on(webcam, **settings):
+    return OpenCvCamera(CameraSettings(**SMALL | settings), lambda _: webcam)
+
+
+@pytest.mark.parametrize("stamps", [True, False])
+@pytest.mark.parametrize("lag", [0, 0.004], ids=["keeping up", "buffers full"])
+def test_a_frame_never_shows_the_sheet_before(lag, stamps):
+    webcam = Webcam(lag=lag, stamps=stamps)
+    camera = camera_on(webcam)
+    for sheet in range(20, 200, 20):
+        webcam.scene = sheet
+        assert abs(int(camera.capture()[60, 80, 0]) - sheet) < 3
+    camera.close()
+    assert webcam.released.is_set()
+
+
+def test_the_format_comes_before_the_size_and_automatic_modes_go_off_first():
+    webcam = Webcam()
+    camera = camera_on(webcam, exposure=50, focus=30)
+    camera.capture()
+    camera.close()
+    assert webcam.settings[:7] == [
+        (cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG")),
+        (cv2.CAP_PROP_FRAME_WIDTH, 160),
+        (cv2.CAP_PROP_FRAME_HEIGHT, 120),
+        (cv2.CAP_PROP_AUTO_EXPOSURE, 1),
+        (cv2.CAP_PROP_EXPOSURE, 50),
+        (cv2.CAP_PROP_AUTOFOCUS, 0),
+        (cv2.CAP_PROP_FOCUS, 30),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("options", "state", "words"),
+    [
+        ({"size": (480, 640)}, {}, "gives 640 x 480"),
+        ({"refuses": cv2.CAP_PROP_FOCUS}, {}, "refuses its focus"),
+        ({}, {"frozen": True}, "frozen"),
+        ({}, {"lost": True}, "was lost"),
+    ],
+)
+def test_faults_release_the_device(options, state, words):
+    webcam = Webcam(**options)
+    vars(webcam).update(state)
+    with pytest.raises(DeviceFault, match=words):
+        camera_on(webcam, focus=30).capture()
+    assert webcam.released.wait(10)
+
+
+def test_a_camera_that_sends_nothing_is_frozen(monkeypatch):
+    monkeypatch.setattr(opencv_camera, "_FRAME_SECONDS", 0.05)
+    webcam, wake = Webcam(), threading.Event()
+    webcam.read = lambda: (not wake.wait(), None)
+    with pytest.raises(DeviceFault, match="frozen"):
+        camera_on(webcam).capture()
+    wake.set()
+
+
+def test_real_opencv_finds_no_camera_at_a_missing_path(tmp_path):
+    with pytest.raises(DeviceFault, match="There is no camera"):
+        OpenCvCamera(CameraSettings(device=str(tmp_path / "camera"))).capture()
