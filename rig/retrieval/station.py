@@ -108,6 +108,8 @@ class Station:
         self.panel.answer(answer)
 
     def stop(self) -> None:
+        # At once, as the panel may be busy; and again, in case the worker has restarted the feeder since.
+        self._feeder.interrupt()
         self.panel.set_hold("stopped")
         self._feeder.interrupt()
 

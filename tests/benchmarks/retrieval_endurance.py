@@ -14,6 +14,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
+
 from rig.audit.retriever import Wanted
 from rig.retrieval.model import Place
 from simulators import operator
@@ -42,7 +44,7 @@ def resident_mb():
 
 
 def account(world):
-    """Sorts the paper into cards recorded in the folder that holds them, and the rest by what was reported."""
+    """Counts the cards recorded in the folder that holds them, and the rest by what was reported."""
     store, recorded, misplaced = world.station.store, 0, 0
     for folder in store.folders():
         held, on_record = (
@@ -59,6 +61,7 @@ def account(world):
 
 
 def main(sheets="100000", camera="pixels"):
+    cv2.setNumThreads(1)
     chance, sheets = random.Random(0), int(sheets)
     containers = {
         f"Box {box + 1}": [helpers.Labelled(label=spell(chance.randrange(10**20))) for _ in range(BOX)]
@@ -84,12 +87,9 @@ def main(sheets="100000", camera="pixels"):
         in_folders = sum(
             len(leaves) for place, leaves in world.shelves.items() if place != Place(place.container)
         )
-        print(
-            f"{in_folders:,} cards in {len(world.station.store.folders()):,} folders: {recorded:,} recorded by ID,"
-        )
-        print(
-            f"{unread} reported as unread, {short} (net) reported as short of the manifest; {misplaced} in a wrong folder"
-        )
+        print(f"{in_folders:,} cards in {len(world.station.store.folders()):,} folders")
+        print(f"{recorded:,} recorded by ID, and {misplaced} in a wrong folder")
+        print(f"{unread} reported as unread, and {short} (net) as short of the manifest")
         print(f"{world.faults} faults: {dict(world.fault_counts.most_common())}")
         print(f"{world.machine_seconds / world.sheets_fed:.2f} simulated s a sheet", flush=True)
 

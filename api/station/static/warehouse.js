@@ -162,7 +162,7 @@ async function listen() {
 }
 
 async function look() {
-  let note = "Lay a test sheet under the camera to aim it.";
+  let note = "Aim and focus on a test sheet.";
   let seen = false;
   if (byId("live").checked) {
     await showImage(byId("view"), "/v1/camera").then(() => (seen = true), (error) => (note = error.message));

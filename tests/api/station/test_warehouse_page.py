@@ -89,6 +89,8 @@ def test_a_round_from_loading_to_the_put_back_list(browser, tmp_path):
         page.wait_for_function(
             "() => [...document.images].filter((i) => i.dataset.name && i.naturalWidth).length == 3"
         )
+        assert 0 < page.locator("#stop").bounding_box()["y"] < 200
+        page.evaluate("scrollTo(0, 0)")
         check_page(page, "warehouse-load")
 
         press_until(world, "Read by eye")
