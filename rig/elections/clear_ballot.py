@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from rig.elections.columns import MAX_RANK, Details, Export, counted
+from rig.elections.csv_rows import Row
 from rig.elections.detect import is_clear_ballot_header, is_clear_ballot_lookup
 from rig.elections.grid import Grid, GridContest, Target
 from rig.elections.model import Cvrs
 from rig.elections.names import tidy
 from rig.elections.sources import Source
-from rig.elections.tables import AS_EXPORTED, Row, Table, clean, heading, refuse_total, table_of
+from rig.elections.tables import AS_EXPORTED, Table, clean, heading, refuse_total, table_of
 
 _BARE = re.compile(r"Choice_(\d+)_\d+", re.I)
 # Names may hold colons, so the rule in the middle is the landmark.
@@ -37,8 +38,10 @@ def _lookup(companions: Sequence[Source], *headings: str) -> dict[str, list[str]
     for table in (table_of(source, is_clear_ballot_lookup) for source in companions):
         columns = [at for name in headings if (at := table.column(name)) is not None]
         for row in table.rows if len(columns) == len(headings) else ():
-            cells = table.fit(row, len(table.header), max(columns) + 1)
+            cells = table.fit(row, len(table.header))
             key, *values = (tidy(clean(cells[at])) for at in columns)
+            if not key or not all(values):
+                raise table.fail(row[0], "lacks an ID or a name.", AS_EXPORTED)
             if found.setdefault(key, values) != values:
                 raise table.fail(
                     row[0], f"gives ID {key} a second meaning.", "Name one election's files at a time."
@@ -50,7 +53,7 @@ def _contests(table: Table, first: int, companions: Sequence[Source]) -> list[Gr
     choices = _lookup(companions, "choiceid", "contestid", "choicename")
     titles = _lookup(companions, "contestid", "contestname")
     contests: dict[str, GridContest] = {}
-    last = max(at for at, cell in enumerate(table.header) if cell)
+    last = max(at for at, cell in enumerate(table.header) if heading(cell).startswith("choice"))
     for at, cell in enumerate(map(tidy, table.header[first : last + 1]), first):
         if (named := _NAMED.fullmatch(cell)) and int(named["rank"] or 1) in range(1, MAX_RANK + 1):
             title, allowed = named["contest"].strip(), int(named["allowed"])
@@ -69,37 +72,43 @@ def _contests(table: Table, first: int, companions: Sequence[Source]) -> list[Gr
     return list(contests.values())
 
 
-def _cards(table: Table, first: int) -> Iterator[Row]:
-    at = table.column("ballotid") or 0
-    for number, cells in table.rows:
-        if len(cells) <= at or "+" not in cells[at]:
-            refuse_total([clean(cell) for cell in cells[:first]], table.source.name, number)
-            if len(cells) > at and not clean(cells[at]):
-                raise table.fail(number, "has no BallotID.", "If it is a totals row, delete it.")
-        yield number, cells
+class _Cards:
+    def __init__(self, table: Table) -> None:
+        self.table, self.seen = table, Counter[str]()
+        self.details = Details("tabulator", "batch", "position", "number", "style")
+        self.ids: list[str] = []
+
+    def rows(self, first: int) -> Iterator[Row]:
+        at = self.table.column("ballotid") or 0
+        for number, cells in self.table.rows:
+            if len(cells) <= at or "+" not in cells[at]:
+                refuse_total([clean(cell) for cell in cells[:first]], self.table.source.name, number)
+                if len(cells) > at and not clean(cells[at]):
+                    raise self.table.fail(number, "has no BallotID.", "If it is a totals row, delete it.")
+            yield number, cells
+
+    def are_plain(self, columns: list[list[str]]) -> bool:
+        return all("+" in card_id for card_id in columns[0])
+
+    def add(self, columns: list[list[str]], rows: Sequence[int]) -> None:
+        for card_id, status, remade, scanner, box, *rest in zip(*columns, strict=True):
+            self.ids.append(card_id)
+            self.details.add(scanner, box or card_id.rpartition("+")[0], *rest)
+            self.seen["remade" if remade == "1" else "sound" if status in ("0", "") else "doubtful"] += 1
 
 
 def _read(table: Table, companions: Sequence[Source]) -> Export:
     first = next(at for at, cell in enumerate(table.header) if re.match(r"choice\d", heading(cell)))
     legacy = _BARE.fullmatch(table.header[first])
     contests = _contests(table, first, companions if legacy else ())
-    table.header = table.header[:first]
-    grid, seen = Grid(table, first, contests), Counter[str]()
-    details = Details("tabulator", "batch", "position", "number", "style")
-    ids: list[str] = []
-    for block in grid.read(_cards(table, first), [table.column(name) for name in _HEADINGS]):
-        for card_id, status, remade, scanner, box, *rest in zip(*block, strict=True):
-            ids.append(card_id)
-            details.add(scanner, box or card_id.rpartition("+")[0], *rest)
-            seen["remade" if remade == "1" else "sound" if status in ("0", "") else "doubtful"] += 1
+    grid, cards = Grid(table, first, contests), _Cards(table)
+    grid.read(cards.rows(first), _HEADINGS, cards)
+    ids, details, seen = cards.ids, cards.details, cards.seen
     notes = []
     if seen["remade"]:
         notes.append(f"The adjudicated (Remade) votes are used for {counted(seen['remade'], 'card')}.")
-    if seen["doubtful"]:
-        cards = counted(seen["doubtful"], "card")
-        notes.append(
-            f"Status says unreadable or obstructed, and not remade, for {cards}. The votes are read as given."
-        )
+    if doubtful := seen["doubtful"]:
+        notes.append(f"Status says unreadable or obstructed for {counted(doubtful, 'card')}, read as given.")
     columns = grid.columns(notes)
     format = "clear-ballot-csv" + ("-legacy" if legacy else "")
     cvrs = Cvrs(format, ids, details.containers(), columns, notes, "BallotID", False, details.columns())

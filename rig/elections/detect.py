@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from rig.elections.errors import InputError
 from rig.elections.sources import Source
 from rig.elections.tables import MAX_TITLE_ROWS, heading, rows_of
-from rig.elections.text import marked_encoding
+from rig.elections.text import is_binary, marked_encoding
 from rig.elections.xml_stream import check_prolog
 
 # The kind of a file that serves the exports beside it is theirs, with this added.
@@ -74,7 +74,9 @@ def kind_of(source: Source) -> str:
         return _table_kind(source)
     head = source.head(_HEAD_BYTES)
     text = head.decode(marked_encoding(head) or "utf-8", "replace").lstrip()
-    if "\0" in text or head.startswith(b"%PDF"):
+    if is_binary(head):
+        return ""
+    if not source.path and re.match(r"(?i)<!doctype html", text):
         return ""
     if text.startswith("<"):
         undeclared = re.sub(r"\A<\?xml.*?\?>", "", text, flags=re.DOTALL)

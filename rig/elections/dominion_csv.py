@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from rig.elections.columns import MAX_RANK, Export, Memo, container_of, counted
+from rig.elections.csv_rows import Row
 from rig.elections.dates import date_numbers, was_id
 from rig.elections.detect import is_dominion_header
 from rig.elections.grid import Grid, GridContest, Target
 from rig.elections.model import ContestColumn, Cvrs
 from rig.elections.names import tidy
 from rig.elections.sources import Source
-from rig.elections.tables import AS_EXPORTED, Row, Table, clean, refuse_rounded, refuse_total, table_of
+from rig.elections.tables import AS_EXPORTED, Table, clean, refuse_rounded, refuse_total, table_of
 
 _RULE = re.compile(
     r"(?P<name>.*?) ?\( ?(Vote For ?= ?(?P<votes>\d{1,4})"
@@ -20,7 +21,6 @@ _RULE = re.compile(
     re.I,
 )
 _RANK = re.compile(r"(.*?) ?\((\d{1,4})\)")
-_ID_COLUMNS = ("imprintedid", "uniquevotingidentifier")
 _DETAILS = {
     "tabulator": "tabulatornum",
     "batch": "batchid",
@@ -28,6 +28,7 @@ _DETAILS = {
     "number": "cvrnumber",
     "style": "ballottype",
 }
+_HEADINGS = ("imprintedid", "uniquevotingidentifier", *_DETAILS.values())
 _ODDITIES = {
     "rebuilt": ("ImprintedId", "a spreadsheet made a date of {}, rebuilt from tabulator, batch and record."),
     "aggregated": ("aggregated row", "{} of redacted votes left out. Their cards are phantoms in an audit."),
@@ -37,10 +38,10 @@ _ODDITIES = {
 
 
 def _contests(table: Table) -> list[GridContest]:
-    known = [at for name in (*_ID_COLUMNS, *_DETAILS.values()) if (at := table.column(name)) is not None]
+    known = [at for name in _HEADINGS if (at := table.column(name)) is not None]
     start = max(known) + 1
     if len(table.above) < 2 or not any(table.above[-2][1][start:]) or any(table.above[-2][1][1:start]):
-        problem = 'needs two rows above it: contests, such as "Mayor (Vote For=1)", and their choices.'
+        problem = 'needs two rows above it and to its right: contests, as "Mayor (Vote For=1)", and choices.'
         raise table.fail(table.number, problem, AS_EXPORTED)
     (titles_row, titles), (choices_row, choices) = table.above[-2:]
     filled = [at for row in (titles, choices) for at, cell in enumerate(row) if cell and at >= start]
@@ -81,6 +82,11 @@ class _Cards:
         self.table, self.file = table, table.source.name
         self.seen, self.sums = Counter[str](), Counter[int]()
         self.first_row: dict[str, int] = {}
+        self.ids: list[str] = []
+        self.containers: list[str] = []
+        self.details: dict[str, list[str]] = {name: [] for name in _DETAILS}
+        self._joined: Memo[tuple[str, str], str] = Memo(lambda pair: container_of(*pair))
+        self._label = next(name for name in ("cvrnumber", "tabulatornum", "batchid") if table.titles(name))
 
     def _see(self, oddity: str, number: int) -> None:
         self.seen[oddity] += 1
@@ -88,7 +94,7 @@ class _Cards:
 
     def rows(self, first: int) -> Iterator[Row]:
         """Sums of redacted cards are no cards. Their label stands where a row's first number should."""
-        at = self.table.column("cvrnumber", "tabulatornum", "batchid") or 0
+        at = self.table.column(self._label) or 0
         for row in self.table.rows:
             cells = row[1]
             if len(cells) <= at or not cells[at].isdigit():
@@ -101,7 +107,16 @@ class _Cards:
                 refuse_total(labels, self.file, row[0])
             yield row
 
-    def ids(self, block: list[list[str]], numbers: Sequence[int]) -> list[str]:
+    def are_plain(self, columns: list[list[str]]) -> bool:
+        return all(map(str.isdigit, columns[_HEADINGS.index(self._label)]))
+
+    def add(self, columns: list[list[str]], rows: Sequence[int]) -> None:
+        self.ids += self._ids(columns, rows)
+        self.containers += map(self._joined.__getitem__, zip(columns[2], columns[3], strict=True))
+        for name, column in zip(self.details, columns[2:], strict=True):
+            self.details[name] += column if name == "number" else map(sys.intern, column)
+
+    def _ids(self, block: list[list[str]], numbers: Sequence[int]) -> list[str]:
         imprinted, unique, tabulators, batches, records, *_ = block
         built = list(map("-".join, zip(tabulators, batches, records, strict=True)))
         if imprinted == built:
@@ -136,9 +151,9 @@ class _Cards:
         )
         raise self.table.fail(number, problem, AS_EXPORTED)
 
-    def notes(self, cards: int) -> Iterator[str]:
+    def notes(self) -> Iterator[str]:
         for oddity, (noun, note) in _ODDITIES.items():
-            if self.seen[oddity] and (oddity != "not imprinted" or self.seen[oddity] < cards):
+            if self.seen[oddity] and (oddity != "not imprinted" or self.seen[oddity] < len(self.ids)):
                 place = f"{self.file}, from row {self.first_row[oddity]}"
                 yield f"{place}: {note.format(counted(self.seen[oddity], noun))}"
         if self.table.column("countinggroup") is not None:
@@ -158,26 +173,17 @@ def _add_sums(contests: list[GridContest], columns: dict[str, ContestColumn], su
 def _read(table: Table) -> Export:
     contests = _contests(table)
     first = contests[0].targets[0].column
-    table.header = table.header[:first]
     grid, cards = Grid(table, first, contests), _Cards(table)
-    ids: list[str] = []
-    containers: list[str] = []
-    details: dict[str, list[str]] = {name: [] for name in _DETAILS}
-    joined: Memo[tuple[str, str], str] = Memo(lambda pair: container_of(*pair))
-    for block in grid.read(
-        cards.rows(first), [table.column(name) for name in (*_ID_COLUMNS, *_DETAILS.values())]
-    ):
-        ids += cards.ids(block, grid.rows[len(ids) :])
-        containers += map(joined.__getitem__, zip(block[2], block[3], strict=True))
-        for name, column in zip(details, block[2:], strict=True):
-            details[name] += column if name == "number" else map(sys.intern, column)
-    notes = list(cards.notes(len(ids)))
+    grid.read(cards.rows(first), _HEADINGS, cards)
+    ids, notes = cards.ids, list(cards.notes())
     columns = grid.columns(notes)
     _add_sums(contests, columns, cards.sums)
     imprinted = cards.seen["not imprinted"] < len(ids)
-    cvrs = Cvrs("dominion-xlsx" if table.source.sheet else "dominion-csv", ids, containers, columns, notes)
+    cvrs = Cvrs(
+        "dominion-xlsx" if table.source.sheet else "dominion-csv", ids, cards.containers, columns, notes
+    )
     cvrs.id_field, cvrs.imprinted = "ImprintedId" if imprinted else "TabulatorNum-BatchId-RecordId", imprinted
-    cvrs.details = {name: column for name, column in details.items() if any(column)}
+    cvrs.details = {name: column for name, column in cards.details.items() if any(column)}
     cvrs.facts["aggregate_rows"] = cards.seen["aggregated"]
     titles_place, choices_place = (f"row {number}" for number, _ in table.above[-2:])
     order = [*table.titles("cvrnumber", "recordid"), "the order of rows"]

@@ -129,7 +129,7 @@ def _vote(raw: _Contest, contest: _Entry, names: dict[int, str]) -> Vote | None:
         return ranking_of(clear)
     votes = tuple(names[mark.CandidateId] for mark in raw.Marks if mark.IsVote)
     # Older versions do not count overvotes: they only leave every mark without IsVote.
-    if not votes and (raw.Overvotes or len(clear) > (contest.VoteFor or 1)):
+    if not votes and (raw.Overvotes not in (0, "0", None) or len(clear) > (contest.VoteFor or 1)):
         return overvoted((name for _, name in clear), contest.VoteFor)
     return votes
 

@@ -8,7 +8,9 @@ class InputError(Exception):
         self.problem, self.place, self.mend = problem, place, mend
         self.file = "" if file is None else str(file)
         where = ", ".join(part for part in (self.file, place) if part)
-        super().__init__(" ".join(part for part in (where and f"{where}:", problem, mend) if part))
+        message = " ".join(part for part in (where and f"{where}:", problem, mend) if part)
+        # It quotes the file, whose escape codes must not reach a terminal.
+        super().__init__(message.replace("\x1b", "\\x1b"))
 
 
 class CheckFailed(Exception):

@@ -22,12 +22,13 @@ from rig.elections.columns import (
     counted,
     ranking_of,
 )
+from rig.elections.csv_rows import Row
 from rig.elections.detect import is_ess_header
 from rig.elections.errors import InputError
 from rig.elections.model import INVALID_WRITE_IN, OVERVOTE, REDACTED, WRITE_IN, ContestColumn, Cvrs, Vote
 from rig.elections.names import tidy, without_id
 from rig.elections.sources import Source
-from rig.elections.tables import Row, Table, clean, heading, refuse_rounded, refuse_total, table_of
+from rig.elections.tables import Table, clean, heading, refuse_rounded, refuse_total, table_of
 
 _LEADING = {"castvoterecord", "precinct", "ballotstyle"}
 _BALLOTS_ONLY = {
@@ -180,7 +181,7 @@ def _pick(cells: list[str], columns: list[int | None]) -> list[str]:
 
 
 def _number(table: Table, row: Row, text: str) -> str:
-    if not (found := re.fullmatch(r"([0-9]+)(\.0+)?", text)):
+    if not (found := re.fullmatch(r"([0-9]+)([.,]0+)?", text)):
         refuse_total([clean(cell) for cell in row[1][:4]], table.source.name, row[0])
         problem = f'has "{text}" where the number of a Cast Vote Record belongs.'
         raise table.fail(row[0], problem, "If the row is a total, a remark or a second header, delete it.")
@@ -194,18 +195,20 @@ def _ballots(companions: Sequence[Source]) -> dict[str, tuple[str, ...]]:
         columns, count = _cells(table), 0
         for row in table.rows:
             # The vendor's own last row is a check on the rest.
-            if total := re.fullmatch(r"total\W*([0-9][0-9,]{0,11})?", " ".join(row[1]).strip(), re.I):
+            if total := re.fullmatch(r"total\W*([0-9][0-9,]{0,11})?", " ".join(row[1][:2]).strip(), re.I):
                 if total[1] and int(total[1].replace(",", "")) != count:
                     raise table.fail(
                         row[0], f"says {total[1]} ballots, but {count} are listed.", "Export it again."
                     )
                 continue
-            number, *rest = _pick(table.fit(row, len(table.header), 0), columns)
+            number, *rest = _pick(table.fit(row, len(table.header)), columns)
             refuse_rounded(rest[0], table.source.name, row[0])
             if ballots.setdefault(_number(table, row, number).lstrip("0"), tuple(rest)) != tuple(rest):
                 problem = f"gives Cast Vote Record {number} a second ID or batch."
                 raise table.fail(row[0], problem, _APART)
             count += 1
+        if not count:
+            raise InputError("lists no ballots.", file=table.source.name, mend="Export it again.")
     return ballots
 
 
@@ -270,14 +273,17 @@ def _read(table: Table, ballots: dict[str, tuple[str, ...]]) -> Export:
         for part in patterns
         for at in part.contest.columns
     }
+    # Blank headings at the end may be padding, so a row need not reach them.
     least = max(at + 1 for at, cell in enumerate(table.header) if cell)
+    starts = {part.contest.columns[0] for part in patterns}
     cards, pictures, written = _Cards(table, ballots), sheet.pictures() if sheet else {}, 0
     while block := list(islice(table.rows, max(1, _BLOCK_CELLS // width))):
         rows = []
         for number, cells in block:
             if len(cells) != width:
                 refuse_total(cells[:1], table.source.name, number)
-                cells = table.fit((number, cells), width, least)
+                row = number, cells
+                cells = table.fit_votes(row, width, starts) if len(cells) < least else table.fit(row, width)
             for at in pictures.get(number, ()):
                 if at in pictured and not cells[at].strip():
                     cells[at], written = pictured[at], written + 1
@@ -285,7 +291,7 @@ def _read(table: Table, ballots: dict[str, tuple[str, ...]]) -> Export:
             rows.append(cells)
         for part in patterns:
             part.index.extend(map(part.numbers.__getitem__, map(part.cells, rows)))
-    notes = list(cards.notes())
+    notes = [*cards.notes(), *table.short_row_notes(least)]
     if written:
         notes.append(f"A picture over an empty cell is read as a write-in: {counted(written, 'time')}.")
     keyed = [(f"column {part.contest.columns[0] + 1}", part.column(cards.rows, notes)) for part in patterns]

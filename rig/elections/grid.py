@@ -4,23 +4,34 @@ import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import repeat
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rig.elections.columns import MAX_CONTESTS, Memo, by_name, column_of, counted, distinct, ranking_of
+from rig.elections.csv_rows import Lines, Row
 from rig.elections.model import REDACTED, ContestColumn, Vote
-from rig.elections.tables import Row, Table, clean, clean_all
+from rig.elections.tables import AS_EXPORTED, Table, clean, clean_all
 
 EMPTY, UNMARKED, MARKED, HIDDEN, UNKNOWN = range(5)
 _BLOCK_CELLS = 1 << 19
 # Up to this many targets, two bits each, a contest's pattern is an index into a table.
 _NARROW = 8
 
-# Cells are joined with NUL, which no text holds. So the byte before an empty cell's end is NUL.
-_PLAIN = {0: EMPTY, ord("0"): UNMARKED, ord("1"): MARKED, ord("*"): HIDDEN}
-_BY_LAST_BYTE = bytes(_PLAIN.get(byte, UNKNOWN) for byte in range(256))
+_PLAIN = {ord("0"): UNMARKED, ord("1"): MARKED, ord("*"): HIDDEN}
+
+
+def _plain_states(cells: bytes, mark: bytes) -> bytes | None:
+    """The quick way, where every cell is empty or one known character: go by the byte before each mark."""
+    text = np.frombuffer(mark + cells + mark, np.uint8)
+    ends = text == ord(mark)
+    if not (ends[1:] | ends[:-1]).all():
+        return None
+    meaning = bytes(EMPTY if byte == ord(mark) else _PLAIN.get(byte, UNKNOWN) for byte in range(256))
+    states = text[:-1].compress(ends[1:]).tobytes().translate(meaning)
+    return None if UNKNOWN in states else states
 
 
 def _state(cell: str) -> int:
@@ -70,7 +81,7 @@ class _Patterns:
         states = by_column[self.columns]
         if not len(self.table):
             cards = np.ascontiguousarray(states.T).view(f"V{len(states)}").ravel().tolist()
-            self.index.extend(map(self.numbers.__getitem__, cards))
+            self.index.fromlist(list(map(self.numbers.__getitem__, cards)))
             return
         keys = states[0].astype(np.uint16)
         for row in states[1:]:
@@ -124,59 +135,96 @@ def _column(
     )
 
 
+class Cards(Protocol):
+    """What a format does with the columns that say which card a row is."""
+
+    def are_plain(self, columns: list[list[str]]) -> bool:
+        """Whether every row is surely a card, and not a total or a blank."""
+
+    def add(self, columns: list[list[str]], rows: Sequence[int]) -> None: ...
+
+
 class Grid:
-    """The votes fill the columns from `first` to the last target's."""
+    """The votes fill the columns from `first` to the last target's. Later ones with a heading are remarks."""
 
     def __init__(self, table: Table, first: int, contests: Sequence[GridContest]) -> None:
         if len(contests) > MAX_CONTESTS:
             mend = "Export only the contests to be audited."
             raise table.fail(table.number, f"has over {MAX_CONTESTS:,} contests.", mend)
+        if not first:
+            raise table.fail(table.number, "has no columns before the votes.", AS_EXPORTED)
         self.rows = array("i")
         self._table, self._first = table, first
         self._width = max(target.column for contest in contests for target in contest.targets) + 1
+        self._ends = {first, *(max(target.column for target in one.targets) + 1 for one in contests)}
         self._patterns = [_Patterns(contest, first) for contest in contests]
         self._states: Memo[str, int] = Memo(_state)
+        self._wanted: list[int | None] = []
+        # Rows read one by one wait here: their first cells end to end, and their votes joined with NUL.
+        self._heads: list[str] = []
+        self._votes: list[str] = []
 
-    def read(self, rows: Iterable[Row], wanted: Sequence[int | None]) -> Iterator[list[list[str]]]:
-        """Takes in the votes, and yields the wanted other columns, a block of cards at a time."""
+    def read(self, rows: Iterable[Row], headings: Sequence[str], cards: Cards) -> None:
+        """Takes in the votes, and gives `cards` the columns with these headings, a block at a time."""
+        self._wanted = [self._table.column(name) for name in headings]
+        if late := [self._table.header[at] for at in self._wanted if at is not None and at >= self._first]:
+            raise self._table.fail(self._table.number, f'has "{late[0]}" after the votes.', AS_EXPORTED)
         first, width, join = self._first, self._width, "\0".join
-        heads: list[str] = []
-        votes: list[str] = []
-        size = max(256, _BLOCK_CELLS // width)
+        headed = max(width, *(at + 1 for at, cell in enumerate(self._table.header) if cell))
+        self._table.text.shortcut = lambda lines: self._take_plain(lines, cards)
         for number, cells in rows:
             if len(cells) != width:
-                cells = self._table.fit((number, cells), width, width)
+                del cells[width:headed]
+                cells = self._table.fit_votes((number, cells), width, self._ends)
             self.rows.append(number)
-            heads += cells[:first]
-            del cells[:first]
-            votes.append(join(cells))
-            if len(votes) == size:
-                yield self._block(heads, votes, wanted)
-                heads, votes = [], []
-        if votes:
-            yield self._block(heads, votes, wanted)
+            self._heads += cells[:first]
+            self._votes.append(join(cells[first:]))
+            if len(self._votes) * width > _BLOCK_CELLS:
+                self._flush(cards)
+        self._flush(cards)
 
-    def _block(self, heads: list[str], votes: list[str], wanted: Sequence[int | None]) -> list[list[str]]:
-        states = self._plain_states(votes)
-        if states is None:
-            cells = chain.from_iterable(row.split("\0") for row in votes)
-            states = bytes(map(self._states.__getitem__, cells))
+    def _take_plain(self, lines: Lines, cards: Cards) -> int:
+        """Most blocks hold only cards with one character to a vote, and need no string for each cell."""
+        if not (split := lines.split(self._first)):
+            return 0
+        (heads, rests), mark = split, lines.delimiter.encode()
+        if set(map(bytes.count, rests, repeat(mark))) != {self._width - self._first - 1}:
+            return 0
+        votes = mark.join(rests)
+        if b'"' in votes:
+            # With the votes taken out, a quote that is not closed at once has a delimiter inside it.
+            bare = votes.translate(None, b"01*")
+            if 2 * bare.count(b'""') != bare.count(b'"'):
+                return 0
+            votes = votes.translate(None, b'"')
+        columns = self._wanted_columns(heads)
+        if not cards.are_plain(columns) or (states := _plain_states(votes, mark)) is None:
+            return 0
+        self._flush(cards)
+        self.rows.extend(range(lines.number, lines.number + len(rests)))
+        self._add(states, columns, cards)
+        return len(rests)
+
+    def _flush(self, cards: Cards) -> None:
+        if not (votes := self._votes):
+            return
+        text = "\0".join(votes)
+        states = _plain_states(text.encode(), b"\0") or bytes(map(self._states.__getitem__, text.split("\0")))
         if UNKNOWN in states:
             raise self._unknown(votes, states.index(UNKNOWN))
-        by_column = np.ascontiguousarray(np.frombuffer(states, np.uint8).reshape(len(votes), -1).T)
+        self._add(states, self._wanted_columns(self._heads), cards)
+        self._heads, self._votes = [], []
+
+    def _wanted_columns(self, heads: list[str]) -> list[list[str]]:
+        blank = [""] * (len(heads) // self._first)
+        return [blank if at is None else clean_all(heads[at :: self._first]) for at in self._wanted]
+
+    def _add(self, states: bytes, columns: list[list[str]], cards: Cards) -> None:
+        by_card = np.frombuffer(states, np.uint8).reshape(-1, self._width - self._first)
+        by_column = np.ascontiguousarray(by_card.T)
         for patterns in self._patterns:
             patterns.add(by_column)
-        return [[""] * len(votes) if at is None else clean_all(heads[at :: self._first]) for at in wanted]
-
-    @staticmethod
-    def _plain_states(votes: list[str]) -> bytes | None:
-        """The quick way, for blocks in which every cell is empty or one known character."""
-        text = np.frombuffer("\0".join(["", *votes, ""]).encode(), np.uint8)
-        ends = text == 0
-        if not (ends[1:] | ends[:-1]).all():
-            return None
-        states = text[:-1].compress(ends[1:]).tobytes().translate(_BY_LAST_BYTE)
-        return None if UNKNOWN in states else states
+        cards.add(columns, self.rows[-len(by_card) :])
 
     def _unknown(self, votes: list[str], at: int) -> Exception:
         card, column = divmod(at, self._width - self._first)
@@ -186,6 +234,7 @@ class Grid:
         return self._table.fail(self.rows[card - len(votes)], problem, mend)
 
     def columns(self, notes: list[str]) -> dict[str, ContestColumn]:
+        notes += self._table.short_row_notes(self._width)
         return by_name(
             [one for patterns in self._patterns for one in patterns.contests(self.rows, notes)], notes
         )

@@ -23,12 +23,13 @@ from rig.elections.columns import (
     overvoted,
     ranking_of,
 )
+from rig.elections.dates import date_numbers
 from rig.elections.detect import is_hart_header
 from rig.elections.errors import InputError
 from rig.elections.model import INVALID_WRITE_IN, WRITE_IN, ContestColumn, Cvrs, Vote
 from rig.elections.names import tidy
 from rig.elections.sources import Source
-from rig.elections.tables import clean, refuse_rounded, refuse_total, table_of
+from rig.elections.tables import AS_EXPORTED, clean, refuse_rounded, refuse_total, table_of
 from rig.elections.xml_stream import xml_children
 
 _MEND = "Export the file again."
@@ -150,10 +151,16 @@ def _imprints(companions: Sequence[Source]) -> dict[str, tuple[str, str]]:
     for table in (table_of(source, is_hart_header) for source in companions):
         columns = [table.column(name) for name in ("cvrid", "uniqueidentifier", "workstation")]
         for row in table.rows:
-            cells = table.fit(row, len(table.header), 0)
+            cells = table.fit(row, len(table.header))
             guid, card_id, workstation = ("" if at is None else clean(cells[at]) for at in columns)
             refuse_total([guid], table.source.name, row[0])
             refuse_rounded(card_id, table.source.name, row[0])
+            if not guid:
+                raise table.fail(row[0], "has no CvrId.", AS_EXPORTED)
+            if date_numbers(card_id) and not card_id.isdecimal():
+                raise table.fail(
+                    row[0], f'a spreadsheet turned the ID into a date ("{card_id}").', AS_EXPORTED
+                )
             if imprints.setdefault(guid.lower(), (card_id, workstation)) != (card_id, workstation):
                 raise table.fail(row[0], f"gives CvrId {guid} a second ID or workstation.", _MEND)
     return imprints

@@ -10,7 +10,7 @@ from rig.elections.errors import InputError
 from rig.elections.names import tidy
 from rig.elections.sources import Source, sources_in
 from rig.elections.tables import Table, clean, find_table, heading, refuse_total
-from rig.elections.text import marked_encoding
+from rig.elections.text import is_binary
 
 _NUMBERED = "(id|name|number|num|no)?"
 _HEADINGS = {
@@ -129,7 +129,7 @@ def _rows(table: Table) -> Iterator[tuple[int, dict[str, str], Batch]]:
             raise table.fail(
                 number, "has a cell that runs on into other rows.", 'Look for a stray quote (").'
             )
-        cells = [tidy(clean(cell)) for cell in table.fit((number, raw), width, 0)]
+        cells = [tidy(clean(cell)) for cell in table.fit((number, raw), width)]
         row = {role: ", ".join(cells[at] for at in roles.get(role, []) if cells[at]) for role in _HEADINGS}
         if not row["batch"]:
             raise table.fail(
@@ -169,8 +169,7 @@ def _read_table(table: Table, seen: dict[tuple[str, ...], dict[str, str]], notes
 
 
 def manifest_table(source: Source) -> Table | None:
-    head = b"" if source.sheet else source.head(4096)
-    if head.startswith(b"%PDF") or (b"\0" in head and not marked_encoding(head)):
+    if source.sheet is None and is_binary(source.head(4096)):
         return None
     return find_table(source, _is_header)
 
@@ -193,7 +192,10 @@ def read_manifest(path: Path) -> Manifest:
             )
             batches += _read_table(table, seen, notes)
     if not formats:
-        raise InputError("is not a ballot manifest in CSV or xlsx.", file=path, mend=_EXPECTED)
+        empty = not any(source.size for source in sources)
+        raise InputError(
+            "is empty." if empty else "is not a ballot manifest in CSV or xlsx.", file=path, mend=_EXPECTED
+        )
     if not batches:
         raise InputError("lists no batches.", file=path, mend="Add a row for each batch.")
     if len(formats) > 1:

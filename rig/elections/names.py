@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 _NUMBER = re.compile(r"0*([0-9]+)")
-_UNSEEN = re.compile("[\x00-\x08\x0e-\x1b\x7f\x9b\u200b\ufeff]")
+_UNSEEN = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\x9b\u200b\ufeff]")
 _WRITE_IN_LINE = re.compile(r"(un(certified|declared|qualified|resolved|assigned))?writeins?(line)?[0-9 ]*")
 
 

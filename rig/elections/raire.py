@@ -7,11 +7,12 @@ from itertools import islice
 import numpy as np
 
 from rig.elections.columns import MAX_CONTESTS, Export, column_of
+from rig.elections.csv_rows import Row
 from rig.elections.errors import InputError
 from rig.elections.model import ABSENT, ContestColumn, Cvrs
 from rig.elections.names import mismatches, tidy
 from rig.elections.sources import Source
-from rig.elections.tables import Row, clean, heading, rows_of
+from rig.elections.tables import clean, heading, rows_of
 
 
 @dataclass(slots=True)

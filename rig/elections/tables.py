@@ -1,19 +1,14 @@
 """Rows of text from a CSV file or a sheet, however it was saved."""
 
-import csv
 import re
-from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Callable, Container, Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
 
+from rig.elections.csv_rows import CsvRows, Row
 from rig.elections.errors import InputError
 from rig.elections.sources import Source
-from rig.elections.text import utf8_chunks
 
-# A row's number is the one that a spreadsheet shows.
-Row = tuple[int, list[str]]
-
-MAX_LINE_BYTES = 4 << 20
 MAX_TITLE_ROWS = 50
 AS_EXPORTED = "Use the export as it came from the voting system."
 
@@ -25,13 +20,16 @@ _TOTAL = re.compile(
 
 
 def clean(cell: str) -> str:
-    """Without stray spaces, or the ="..." that keeps a spreadsheet from changing it."""
+    """Without stray spaces, the ="..." that keeps a spreadsheet from changing it, or the .0 that one adds."""
     cell = cell.strip()
+    if cell.endswith(".0") and cell[:-2].isdecimal():
+        return cell[:-2]
     return cell[2:-1].replace('""', '"').strip() if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def clean_all(cells: list[str]) -> list[str]:
-    return list(map(clean if '"' in "".join(cells) else str.strip, cells))
+    text = "".join(cells)
+    return list(map(clean if '"' in text or ".0" in text else str.strip, cells))
 
 
 def heading(cell: str) -> str:
@@ -52,65 +50,10 @@ def refuse_rounded(card_id: str, file: str, number: int) -> None:
         raise InputError(problem, file=file, place=f"row {number}", mend=AS_EXPORTED)
 
 
-def _blocks(source: Source) -> Iterator[bytes]:
-    """Whole lines, many at a time."""
-    rest = b""
-    with source.open() as stream:
-        for chunk in utf8_chunks(stream, source.name):
-            block, end, rest = (rest + chunk).rpartition(b"\n")
-            if len(rest) > MAX_LINE_BYTES:
-                problem = f"has a line of over {MAX_LINE_BYTES >> 20} MB."
-                raise InputError(problem, file=source.name, mend="Export the file again.")
-            if end:
-                yield block + end
-    yield rest
-
-
-def _delimiter(block: bytes) -> str:
-    if declared := re.match(rb'"?sep=([,;\t|])', block, re.I):
-        return declared[1].decode()
-    lines = re.sub(rb'"[^"]*"', b"", block[: 1 << 18]).split(b"\n")[:200]
-
-    def evidence(mark: str) -> tuple[int, int]:
-        """Names hold commas too, but only the delimiter comes equally often in every row."""
-        counts = [count for line in lines if (count := line.count(mark.encode()))]
-        return len(counts) + max(map(counts.count, counts), default=0), sum(counts)
-
-    return max(",;\t|", key=evidence)
-
-
-def _csv_rows(source: Source) -> Iterator[Row]:
-    blocks = _blocks(source)
-    first = next(blocks)
-    delimiter, ended, number = _delimiter(first), False, 0
-
-    def lines() -> Iterator[Iterator[str]]:
-        nonlocal ended
-        for block in chain([first], blocks):
-            # Quoting a ="..." cell properly keeps a delimiter inside it from splitting it.
-            if b"=" in block:
-                mark = delimiter.encode()
-                block = (b"\n" + block).replace(b'\n="', b'\n"').replace(mark + b'="', mark + b'"')[1:]
-            yield map(bytes.decode, block.splitlines(keepends=True))
-        ended = True
-
-    reader = csv.reader(chain.from_iterable(lines()), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for number, cells in enumerate(reader, 1):
-            if ended:
-                number -= 1
-                raise csv.Error("it runs to the end of the file")
-            if cells and (cells[0].strip() or "".join(cells).strip()):
-                yield number, cells
-    except csv.Error as error:
-        problem, mend = f"has a cell that does not end ({error}).", 'Look for a stray quote (").'
-        raise InputError(problem, file=source.name, place=f"row {number + 1}", mend=mend) from None
-
-
-def rows_of(source: Source) -> Generator[Row, None, None]:
+def rows_of(source: Source, text: CsvRows | None = None) -> Generator[Row, None, None]:
     """The rows that are not empty."""
     if source.sheet is None:
-        yield from _csv_rows(source)
+        yield from text or CsvRows(source)
         return
     for number, cells in enumerate(source.sheet.rows(), 1):
         source.reach(source.sheet.file.tell())
@@ -120,25 +63,22 @@ def rows_of(source: Source) -> Generator[Row, None, None]:
 
 @dataclass(slots=True)
 class Table:
-    """`rows` are the rows under the header."""
+    """`rows` are the rows under the header. Unless the source is a sheet, they come from `text`."""
 
     source: Source
     above: list[Row]
     number: int
     header: list[str]
     rows: Iterator[Row]
+    text: CsvRows
+    short_rows: list[int] = field(default_factory=list)
 
-    def column(self, *headings: str) -> int | None:
-        """The column with the first of these headings that the table has."""
-        known = [heading(cell) for cell in self.header]
-        for name in headings:
-            if known.count(name) > 1:
-                raise self.fail(
-                    self.number, f'has two "{self.header[known.index(name)]}" columns.', "Keep one."
-                )
-            if name in known:
-                return known.index(name)
-        return None
+    def column(self, name: str) -> int | None:
+        """The column with this heading."""
+        found = [at for at, cell in enumerate(self.header) if heading(cell) == name]
+        if len(found) > 1:
+            raise self.fail(self.number, f'has two "{self.header[found[0]]}" columns.', "Keep one.")
+        return found[0] if found else None
 
     def titles(self, *headings: str) -> list[str]:
         """Those of the columns that the table has, as it spells them."""
@@ -147,23 +87,42 @@ class Table:
     def fail(self, number: int, problem: str, mend: str) -> InputError:
         return InputError(problem, file=self.source.name, place=f"row {number}", mend=mend)
 
-    def fit(self, row: Row, width: int, least: int) -> list[str]:
-        """The row's cells made `width` long. A CSV row with fewer than `least` was cut short."""
+    def fit(self, row: Row, width: int) -> list[str]:
+        """The row's cells made `width` long."""
         number, cells = row
-        if "".join(cells[width:]).strip() or (len(cells) < least and self.source.sheet is None):
-            problem = f"has {len(cells)} cells, but the header has {width}."
-            mend = "Export the file again: a row was cut short, or a name with a comma lacks its quotes."
-            raise self.fail(number, problem, mend)
+        if "".join(cells[width:]).strip():
+            mend = "Export the file again: a name with a comma may lack its quotes."
+            raise self.fail(number, f"has {len(cells)} cells, but the header has {width}.", mend)
         return cells[:width] + [""] * (width - len(cells))
+
+    def fit_votes(self, row: Row, width: int, contest_ends: Container[int]) -> list[str]:
+        """Some programs leave off a row's last cells if they are empty, but none stops within a contest."""
+        if len(row[1]) < width and self.source.sheet is None:
+            if len(row[1]) not in contest_ends:
+                raise self.fail(row[0], f"is cut short, at {len(row[1])} cells of {width}.", AS_EXPORTED)
+            self.short_rows.append(row[0])
+        return self.fit(row, width)
+
+    def short_row_notes(self, width: int) -> list[str]:
+        """Call it after the last row. One short row alone is damage, not a program's habit."""
+        if len(self.short_rows) == 1 and len(self.header) >= width:
+            raise self.fail(
+                self.short_rows[0], f"is cut short: the other rows have {width} cells.", AS_EXPORTED
+            )
+        return [
+            f"{self.source.name}, from row {number}: rows end early. Contests left off are not on the card."
+            for number in self.short_rows[:1]
+        ]
 
 
 def find_table(source: Source, is_header: Callable[[list[str]], bool]) -> Table | None:
     """The table under the first row whose headings pass the test."""
-    rows = rows_of(source)
+    text = CsvRows(source)
+    rows = rows_of(source, text)
     above: list[Row] = []
     for number, cells in islice(rows, MAX_TITLE_ROWS):
         if is_header([heading(cell) for cell in cells]):
-            return Table(source, above, number, clean_all(cells), rows)
+            return Table(source, above, number, clean_all(cells), rows, text)
         above.append((number, clean_all(cells)))
     rows.close()
     return None

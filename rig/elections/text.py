@@ -13,7 +13,10 @@ from rig.elections.errors import InputError
 CHUNK_BYTES = 1 << 20
 MAX_TOML_BYTES = 16 << 20
 
+_BARE_CR = re.compile(rb"\r(?!\n)")
 _RESAVE = "Export the file again, or save it as UTF-8."
+# Cyrillic, Chinese and the like decode as Windows-1252 too, but into runs of accents that no word has.
+_OTHER_CODE_PAGE = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -36,6 +39,11 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
+def is_binary(head: bytes) -> bool:
+    """A stray NUL is damage to text, which reading it will point at."""
+    return head.startswith(b"%PDF") or (head.count(0) > 2 and not marked_encoding(head))
+
+
 class _Transcoder:
     """Unmarked text is UTF-8 unless its first bytes outside ASCII say otherwise."""
 
@@ -55,6 +63,8 @@ class _Transcoder:
                 raise
             self.encoding, self.decoder = "cp1252", codecs.getincrementaldecoder("cp1252")()
             text = self.decoder.decode(held + chunk)
+        if self.encoding == "cp1252" and (foreign := _OTHER_CODE_PAGE.search(held + chunk)):
+            raise UnicodeDecodeError("charmap", held + chunk, *foreign.span(), "another code page")
         if not self.encoding and not text.isascii():
             self.encoding = "utf-8"
         return text.encode()
@@ -76,15 +86,16 @@ def utf8_chunks(stream: IO[bytes], file: object, size: int = CHUNK_BYTES) -> Ite
             chunk = transcoder.utf8(raw)
         except UnicodeDecodeError as error:
             line += error.object[: error.start].count(b"\n")
-            problem = f"has bytes that are not {error.encoding.replace('charmap', 'Windows-1252')} text."
+            expected = "UTF-8 or Windows-1252" if error.encoding == "charmap" else error.encoding.upper()
+            problem = f"has bytes that are not {expected} text."
             raise InputError(problem, file=file, place=f"line {line}", mend=_RESAVE) from None
         if chunk:
             chunk, after_cr = chunk.removeprefix(b"\n") if after_cr else chunk, chunk.endswith(b"\r")
         if b"\r" in chunk:
-            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            chunk = _BARE_CR.sub(b"\n", chunk).replace(b"\r", b"")
         if b"\0" in chunk:
             line += chunk.count(b"\n", 0, chunk.index(b"\0"))
-            raise InputError("is not text.", file=file, place=f"line {line}", mend=_RESAVE)
+            raise InputError("is not text: it has a NUL byte.", file=file, place=f"line {line}", mend=_RESAVE)
         if chunk:
             yield chunk
         if not raw:
