@@ -102,10 +102,12 @@ def demo(
             return None
         found = results.figures(audit, world, seed)
         results.publish(audit, found, out)
+    report = str(out / results.REPORT)
     if not as_json:
-        _print_table(found, results.facts(found) | {"Report": str(out / results.REPORT)})
+        retrieved = f"{found['retrieved']:,} of {found['requested']:,} requested"
+        _print_table(found, results.facts(found) | {"Cards retrieved": retrieved, "Report": report})
     elif not serve:
-        print_json(found | {"report": str(out / results.REPORT)})
+        print_json(found | {"report": report})
     return None
 
 

@@ -1,4 +1,4 @@
-"""A rig in an attacker's hands: it prints what the plot needs, and says that it found every card."""
+"""A rig in an attacker's hands: it prints what the plot needs, and lies about what it found."""
 
 import random
 from collections.abc import Sequence
@@ -34,21 +34,24 @@ class LyingStation:
         self._cvrs = {cvr.id: cvr for cvr in plot.cvrs}
         self._jobs: dict[str, Job] = {}
         self._tray: list[Card] = []
-        self._gone: set[int] = set()
 
     @property
     def sheets_fed(self) -> int:
-        return len(self._gone)
+        return len(self._plot.handed)
 
     def take_picked(self) -> list[Card]:
         cards, self._tray = self._tray, []
         return cards
 
     def submit(self, wanted: Sequence[Wanted]) -> str:
-        rows = set(self._plot.hand_over([card.id for card in wanted]).values()) - self._gone
-        self._gone |= rows
-        self._tray += [self._paper[row] for row in sorted(rows)]
-        results = [Result(c.id, True, c.container, decoded=c.id, method="ocr", image=c.id) for c in wanted]
+        given = self._plot.hand_over([card.id for card in wanted])
+        self._tray += [self._paper[row] for row in given.values()]
+        results = [
+            Result(card.id, True, card.container, decoded=card.id, method="ocr", image=card.id)
+            if card.id in given
+            else Result(card.id, False, card.container, reason="It is not in its container.")
+            for card in wanted
+        ]
         name = f"job-{len(self._jobs) + 1}"
         self._jobs[name] = Job(name, "done", results)
         return name

@@ -9,12 +9,15 @@ from api.demo.scenario import winners_by_hand
 from api.demo.stations import CONTESTS_FILE, CVRS_FILE
 from api.demo.world import World
 from rig.audit import claims, readings, steps
-from rig.audit.history import SEED_DIGITS
+from rig.audit.database import SEED_DIGITS
 from rig.audit.settings import read_settings
 from rig.audit.status import status
 from rig.audit.store import Audit
 from rig.elections.cvrs import read_cvrs
 from simulators.board import read_card
+
+# Room in the first round for a misread card, since a second round means opening every box again.
+_EXPECTED_ERROR_RATE = 0.005
 
 
 def begin(world: World, chance: random.Random, narrator: Narrator) -> Audit:
@@ -47,7 +50,7 @@ def finish(audit: Audit, world: World, narrator: Narrator) -> None:
 
 
 def _round(audit: Audit, world: World, narrator: Narrator) -> None:
-    drawn = steps.draw(audit)
+    drawn = steps.draw(audit, error_rate=None if status(audit).round else _EXPECTED_ERROR_RATE)
     narrator.step(f"Round {drawn.round}: cards asked of the warehouse: {len(drawn.ids):,}")
     with narrator.counting("Fetched", len(drawn.ids)) as on_card:
         stations = Stations([world.station], on_progress=lambda progress: on_card(progress.settled))

@@ -8,7 +8,7 @@ from typing import Any
 
 from api.audit.report import render_report
 from api.demo.world import World
-from rig.audit import record
+from rig.audit import claims, record
 from rig.audit.history import plain
 from rig.audit.status import status
 from rig.audit.store import Audit
@@ -63,11 +63,11 @@ def _verdict(audit: Audit, world: World) -> list[str]:
     now = status(audit)
     [contest] = now.contests.values()
     reported = " and ".join(contest.reported)
+    claimed = sum(claim.found for claim in claims.stored(audit))
     seen = (
-        f"The station claimed all {now.requested:,} requested cards, with pictures that match the CVRs."
-        " Its word never enters the risk: only what the board reads from the paper does."
-        f" Requested IDs on no card, each scored as the worst case for {reported}: {len(now.missing):,}."
-        f" Cards that differ from their CVR: {len(contest.discrepancies):,}."
+        f"Of {now.requested:,} requested cards, the station claimed {claimed:,}, with pictures that match"
+        f" the CVRs. Its word never enters the risk. On the paper, the board found {len(now.missing):,} of"
+        f" the IDs missing and {len(contest.discrepancies):,} of the CVRs wrong."
     )
     if contest.status == "confirmed":
         outcome = (
@@ -77,20 +77,18 @@ def _verdict(audit: Audit, world: World) -> list[str]:
     else:
         count = f" The hand count elects {' and '.join(contest.winners)}." if contest.counted else ""
         outcome = f"So {reported} is not confirmed.{count}"
-    return [*world.plot.explanation, seen, outcome]
+    return [" ".join(world.plot.explanation), seen, outcome]
 
 
 def facts(found: dict[str, Any]) -> dict[str, str]:
+    """About the rig, which the audit itself knows nothing of."""
     seconds, sheets = found["machine_seconds"], found["sheets_fed"]
     rig = {
         "Sheets fed": f"{sheets:,}",
-        "Machine time": f"{seconds / 60:,.0f} min, simulated",
+        "Machine time": f"{seconds / 60:,.0f} min",
         "Faults met": f"{found['faults']:,}",
     }
-    return {
-        "Cards imprinted": f"{found['imprinted']:,} of {found['cards']:,}",
-        "Cards retrieved": f"{found['retrieved']:,} of {found['requested']:,} requested",
-    } | (rig if seconds else {})
+    return {"Cards imprinted": f"{found['imprinted']:,} of {found['cards']:,}"} | (rig if seconds else {})
 
 
 def publish(audit: Audit, found: dict[str, Any], out: Path) -> None:

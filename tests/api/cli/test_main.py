@@ -1,0 +1,52 @@
+import os
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+import typer.main
+
+from api.cli.main import build_app
+
+
+def commands(group, path=()):
+    for name, command in group.commands.items():
+        if hasattr(command, "commands"):
+            yield from commands(command, (*path, name))
+        else:
+            yield (*path, name), command
+
+
+def test_every_command_has_an_example_of_itself():
+    found = dict(commands(typer.main.get_command(build_app([]))))
+    assert len(found) > 20
+    assert [path for path, command in found.items() if f"nonesuch {' '.join(path)}" not in command.help] == []
+
+
+def test_version(nonesuch):
+    assert nonesuch("--version").out == f"nonesuch {version('nonesuch')}\n"
+
+
+def test_the_shell_completes_commands_and_flags():
+    def complete(words):
+        asked = {
+            "_NONESUCH_COMPLETE": "complete_bash",
+            "COMP_WORDS": words,
+            "COMP_CWORD": str(words.count(" ")),
+        }
+        command = [sys.executable, "-m", "api.cli"]
+        return subprocess.run(command, env=os.environ | asked, capture_output=True, text=True).stdout.split()
+
+    assert complete("nonesuch ver") == ["verify"]
+    assert complete("nonesuch demo --att") == ["--attack"]
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["audit", "--help"]])
+def test_help_loads_no_heavy_library(arguments):
+    script = (
+        "import atexit, sys; from api.cli.main import main;"
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main()"
+    )
+    ran = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
+    assert "Usage" in ran.stdout
+    assert {"cv2", "fastapi", "httpx", "numpy", "openpyxl"}.isdisjoint(ran.stderr.split())
