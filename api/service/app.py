@@ -1,6 +1,7 @@
 """A FastAPI app with the guards, the error replies and the shared assets in place."""
 
 import json
+import threading
 from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -31,6 +32,8 @@ def create_app(
         title=title, version=version("nonesuch"), docs_url=None, redoc_url=None, telemetry=_NO_TELEMETRY
     )
     app.state.limits = limits or Limits()
+    # Set as the server stops, for event streams to end on.
+    app.state.stopping = threading.Event()
     app.add_middleware(Guard, tokens=tokens, limits=app.state.limits)
     for kind in (RequestValidationError, InputError, CheckFailed, DeviceFault):
         app.add_exception_handler(kind, _explain)

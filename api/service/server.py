@@ -37,6 +37,7 @@ class Listener:
     def serving(self, app: FastAPI) -> Iterator[str]:
         """Serves from a thread while the block runs, and yields the URL."""
         app.state.limits.hosts |= self._names
+        app.state.stopping.clear()
         certificate, key = self._tls or (None, None)
         # An access log or a Date header would put a time beside each card.
         config = uvicorn.Config(
@@ -58,6 +59,7 @@ class Listener:
         try:
             yield self.url
         finally:
+            app.state.stopping.set()
             server.should_exit = True
             thread.join()
             self.close()
