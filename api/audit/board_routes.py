@@ -7,7 +7,7 @@ station's word about a card, or on whether an ID was requested.
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Response
 from pydantic import Field
@@ -26,6 +26,8 @@ from vision.ids import is_well_formed
 
 Board = Annotated[Holder, Depends(needs(Role.BOARD))]
 Key = Annotated[str, Path(pattern=r"^[0-9a-f]{32}$", description="Random, and new for each card picked up.")]
+# Whether all, some or none of the election's IDs have check digits.
+IdForm = Literal["nonesuch", "mixed", "other"]
 SIMULATED_BOARD = "Simulated board"
 
 
@@ -45,7 +47,7 @@ class Desk:
 
     round: int | None = None
     contests: list[Question] = field(default_factory=list)
-    check_digits: bool = False
+    ids: IdForm = "other"
     entries: list[Stored] = field(default_factory=list)
     earlier: list[str | None] = field(default_factory=list)
     signed: list[str] = field(default_factory=list)
@@ -115,7 +117,7 @@ def _desk(room: Room, board: str) -> Desk:
     return Desk(
         round=number,
         contests=questions(stage.commitment),
-        check_digits=_has_check_digits(stage.commitment.table.ids),
+        ids=room.kept("ids", stage, lambda: _id_form(stage.commitment.table.ids)),
         entries=boards.entries(number, board),
         earlier=boards.earlier(number, board),
         signed=signed,
@@ -124,9 +126,9 @@ def _desk(room: Room, board: str) -> Desk:
     )
 
 
-def _has_check_digits(ids: Sequence[str]) -> bool:
-    """Only if every ID in a spread of them is ours, since the page then takes nothing but digits."""
-    return all(is_well_formed(card_id) for card_id in ids[:: max(1, len(ids) // 50)] if card_id)
+def _id_form(ids: Sequence[str]) -> IdForm:
+    ours = {is_well_formed(card_id) for card_id in ids if card_id}
+    return "mixed" if len(ours) == 2 else "nonesuch" if True in ours else "other"
 
 
 def _all_entered(room: Room, stage: Stage, number: int) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 WIDTH, HEIGHT = 520, 250
 LEFT, RIGHT, TOP, BOTTOM = 56, 504, 22, 204
 _MOST_POINTS = 400
-_RISKS = (1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.001, 1e-4, 1e-5, 1e-6)
+_RISKS = (1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
+_DECADES = tuple(10.0**-power for power in range(12))
 _LABEL_ROOM = 20
 
 
@@ -24,7 +25,7 @@ class Chart:
 
 def chart(risks: Sequence[float], limit: float, round_ends: Sequence[int]) -> Chart:
     """`risks[n]` is the risk after n + 1 draws. On this logarithmic scale a clean audit is a line."""
-    floor = max(min(limit / 2.5, *risks), limit / 100)
+    floor = max(min(limit / 2.5, *risks), limit / 500)
 
     def across(draws: int) -> float:
         return round(LEFT + (RIGHT - LEFT) * draws / len(risks), 1)
@@ -33,9 +34,11 @@ def chart(risks: Sequence[float], limit: float, round_ends: Sequence[int]) -> Ch
         return round(TOP + (BOTTOM - TOP) * math.log(min(max(risk, floor), 1)) / math.log(floor), 1)
 
     stride = math.ceil(len(risks) / _MOST_POINTS)
-    draws = [*range(stride, len(risks), stride), len(risks)]
+    # A curve that falls off the scale ends there, since a level line would mean errors.
+    last = next((count for count, risk in enumerate(risks, 1) if risk < floor), len(risks))
+    draws = [*range(stride, last, stride), last]
     risk_ticks: list[tuple[float, float]] = []
-    for risk in _RISKS:
+    for risk in _RISKS if floor >= 0.005 else _DECADES:
         if risk >= floor and (not risk_ticks or down(risk) - risk_ticks[-1][0] >= _LABEL_ROOM):
             risk_ticks.append((down(risk), risk))
     ends = {end: number for number, end in reversed(list(enumerate(round_ends, 1))) if end}

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -56,15 +57,20 @@ def results(audit: Audit, boards: Boards | None) -> Results:
         for name, contest in status.contests.items()
         if contest.draws
     }
-    signed = {round_.round: boards.signed(round_.round) if boards else {} for round_ in closed.rounds}
+    signed: dict[int, dict[str, list[str]]] = {
+        number: {board: [] for board in boards.counts(number)} | boards.signed(number) if boards else {}
+        for number in range(1, status.round + 1)
+    }
     undos = [undo for undo in (boards.undos() if boards else ()) if undo.round <= status.round]
     return Results(commitment, closed, status, charts, signed, undos)
 
 
-def percent(share: float) -> str:
+def percent(share: float, up: bool = False) -> str:
+    """To three digits. A risk is rounded `up`, so that one just above its limit never reads as the limit."""
     if 0 < share < 1e-4:
         return "below 0.01%"
-    return f"{100 * share:.3g}%"
+    rounded = Context(3, ROUND_CEILING if up else ROUND_HALF_EVEN).create_decimal(f"{100 * share:.12g}")
+    return f"{float(rounded):g}%"
 
 
 def vote_words(vote: Any, contest: Contest) -> str:

@@ -18,6 +18,7 @@ from api.client.retriever import StationAddress
 from api.service.tokens import Role, Tokens
 from rig.audit import steps, store
 from rig.audit.commitment import Commitment
+from rig.audit.database import seed_of
 from rig.audit.history import Correction, HandCount, History
 from rig.audit.store import Audit
 from rig.elections.errors import CheckFailed
@@ -69,7 +70,7 @@ class Room:
         with self.audit.transaction() as db:
             commitment = self.audit.committed(db)
             outline = History(
-                seed=store.seed_of(db),
+                seed=seed_of(db),
                 rounds=store.rounds_of(db),
                 corrections=store.select(db, Correction, "corrections"),
                 hand_counts=store.select(db, HandCount, "hand_counts"),

@@ -113,9 +113,11 @@ def round_routes(room: Room) -> APIRouter:
         return _outstanding(room, room.open_stage(number), number)
 
     @routes.get("/rounds/{number}/list", response_class=Response, summary="The unread cards, as a CSV file")
-    def retrieval_list(number: RoundNumber, columns: Annotated[Columns, Query()] = "arlo") -> Response:
+    def retrieval_list(
+        number: RoundNumber, columns: Annotated[Columns, Query()] = "arlo", missing: bool = False
+    ) -> Response:
         room.open_stage(number)
-        return Response(retrieval_csv(steps.pull_list(room.audit), columns), media_type="text/csv")
+        return Response(retrieval_csv(steps.pull_list(room.audit, missing), columns), media_type="text/csv")
 
     @routes.post("/rounds/{number}/retrieval", status_code=204, summary="Have the stations fetch the round")
     def start_retrieval(number: RoundNumber, fetch: Fetch) -> None:

@@ -17,7 +17,7 @@ from simulators.picture import scan
 
 _PX_PER_MM = 6
 _MARK_PX_PER_MM = 10
-_BORDER_MM = 3
+_BORDER_MM = 2
 
 
 class SimulatedTray:
@@ -54,24 +54,28 @@ class SimulatedTray:
 
 
 def _side(card: Card, side: Side) -> Frame | None:
-    """Cut off below the last contest, so that the votes can be shown large."""
+    """Only the part with contests on it, so that the votes can be shown large."""
     boxes = [box for box in ballot_layout.lay_out(card.style, card.size_mm) if box.side == side]
     if not boxes and side == "back":
         return None
-    bottom = max((box.top + box.height for box in boxes), default=ballot_layout.BODY_TOP_MM) + _BORDER_MM
-    return scan(card, _PX_PER_MM, side)[: round(bottom * _PX_PER_MM)]
+    bottom = max((box.top + box.height for box in boxes), default=ballot_layout.BODY_TOP_MM)
+    right = max((box.left + box.width for box in boxes), default=card.size_mm[0])
+    top, left = ballot_layout.BODY_BOTTOM_MM - _BORDER_MM, ballot_layout.TIMING_MARK_INSET_MM - _BORDER_MM
+    return _cut(card, side, _PX_PER_MM, top, bottom + _BORDER_MM, left, right + 4 * _BORDER_MM)
+
+
+def _cut(card: Card, side: Side, scale: int, *edges_mm: float) -> Frame:
+    top, bottom, left, right = (max(0, round(mm * scale)) for mm in edges_mm)
+    return scan(card, scale, side)[top:bottom, left:right]
 
 
 def _marks(card: Card) -> Frame | None:
     """Each mark on the card, turned upright, one above another."""
     strips = []
     for ink in card.inks:
-        top, bottom, left, right = (
-            max(0, round(mm * _MARK_PX_PER_MM))
-            for start, size in ((ink.top_mm, ink.height_mm), (ink.left_mm, ink.width_mm))
-            for mm in (start - _BORDER_MM, start + size + _BORDER_MM)
-        )
-        strip = scan(card, _MARK_PX_PER_MM, ink.side)[top:bottom, left:right]
+        down = ink.top_mm - _BORDER_MM, ink.top_mm + ink.height_mm + _BORDER_MM
+        across = ink.left_mm - _BORDER_MM, ink.left_mm + ink.width_mm + _BORDER_MM
+        strip = _cut(card, ink.side, _MARK_PX_PER_MM, *down, *across)
         if strip.size:
             strips.append(np.rot90(strip, quarter_turns(ink)))
     if not strips:

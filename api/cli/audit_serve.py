@@ -34,11 +34,11 @@ def serve(
     Example: nonesuch audit serve my-audit --station http://127.0.0.1:8700 --token-file warehouse/token
     """
     from api.audit.app import audit_app
-    from api.cli.audit import _addresses
+    from api.cli.audit import station_addresses
     from api.service.server import Listener, wait_for_stop
     from api.service.tokens import Role, Tokens
 
-    stations = _addresses(station or [], [], token_file or [], certificate or [])
+    stations = station_addresses(station or [], [], token_file or [], certificate or [])
     tokens = Tokens(folder)
     with closing(Listener(host, port, folder)) as listener:
         app = audit_app(folder, tokens, stations)

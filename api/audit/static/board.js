@@ -22,6 +22,8 @@ let shownLists = "";
 let shownPaper;
 
 const cards = (count) => counted(count, "card");
+const digitsOnly = () => desk.ids === "nonesuch";
+const midCard = () => step === "votes" || step === "review";
 const needsWork = (entry) => entry.state === "aside" || entry.state === "differs";
 const hyphenate = (text) => text.replace(/\D/g, "").replace(/(\d{4})(?=\d)/g, "$1-");
 
@@ -61,24 +63,26 @@ function showId() {
   show("id");
   const input = byId("card-id");
   input.value = card.id ?? "";
-  input.inputMode = desk.check_digits ? "numeric" : "text";
-  input.placeholder = desk.check_digits ? "####-####-####-####-####-####" : "";
-  say("id-hint", desk.check_digits ? "The 24 digits in the card's margin. The hyphens come by themselves." : "Type it exactly as it is printed.");
+  input.inputMode = digitsOnly() ? "numeric" : "text";
+  input.placeholder = digitsOnly() ? "####-####-####-####-####-####" : "";
+  say("id-hint", digitsOnly() ? "The 24 digits in the card's margin. The hyphens come by themselves." : "Type it exactly as it is printed.");
   say("saved", "");
   input.focus();
   input.select();
 }
 
 // The check digits say only whether the typing was right. Nothing here knows which IDs were requested.
-function passes(id) {
+function failsCheck(id) {
   const digits = id.replaceAll("-", "");
-  return /^\d{24}$/.test(digits) && BigInt(digits) % 9973n === 1n && digits.slice(20) < 9973;
+  if (!/^\d{24}$/.test(digits)) return digitsOnly();
+  return desk.ids !== "other" && (BigInt(digits) % 9973n !== 1n || digits.slice(20) >= 9973);
 }
 
 async function takeId() {
-  const id = byId("card-id").value.trim();
-  if (!id) return say("id-problem", "Type the ID. If there are no more cards, sign off.");
-  if (desk.check_digits && id !== card.id && !passes(id) && !card.failed.includes(id)) {
+  const typed = byId("card-id").value.trim();
+  const id = desk.ids === "mixed" && /^\d{24}$/.test(typed) && !failsCheck(typed) ? hyphenate(typed) : typed;
+  if (!id) return desk.all_entered ? showSign() : say("id-problem", "Type the ID. If there are no more cards, sign off.");
+  if (id !== card.id && failsCheck(id) && !card.failed.includes(id)) {
     card.failed.push(id);
     byId("card-id").value = "";
     return say("id-problem", "That ID fails its check. Look at the card and type it again. If you type the same, it is accepted as printed.");
@@ -89,6 +93,9 @@ async function takeId() {
     const choice = await ask("You have already entered this ID", id, "Same card: open its entry", "A second card with this ID");
     if (choice === 1) return reopen(same);
     if (choice === 0) return byId("card-id").select();
+  } else if (id !== card.id && desk.earlier.includes(id)) {
+    const text = `You entered ${id} in a closed round. Only the audit lead can correct that entry.`;
+    if ((await ask("Already audited, and locked", text, "Same card: put it away", "A second card with this ID")) !== 2) return nextCard();
   }
   setId(id);
 }
@@ -136,7 +143,7 @@ function showReview() {
   const row = (name, value, onclick) =>
     el("tr", {}, el("th", { scope: "row" }, name), el("td", {}, value),
       el("td", {}, el("button", { type: "button", class: "quiet", "aria-label": `Change ${name}`, onclick }, "Change")));
-  const misprint = card.id !== null && desk.check_digits && !passes(card.id);
+  const misprint = card.id !== null && failsCheck(card.id);
   const id = [el("span", { class: "id" }, card.id ?? NO_ID), misprint && [" ", el("span", { class: "badge warn" }, "As printed: fails its check")]];
   show("review");
   byId("review").replaceChildren(
@@ -215,10 +222,16 @@ function showWait(title, detail, tone) {
   byId("step-wait").focus();
 }
 
+async function leaveFor(entry) {
+  const unsaved = midCard() && !card.stored;
+  if (!unsaved || (await ask("Leave this card?", "It has not been saved.", "Stay with it", "Leave it")) === 2) reopen(entry);
+}
+
 function entryItem(entry) {
   const [label, tone] = STATES[entry.state] ?? [];
-  const button = el("button", { type: "button", class: "quiet id", disabled: desk.signed.length > 0, onclick: () => reopen(entry) }, entry.id ?? NO_ID);
-  return el("li", {}, button, label && el("span", { class: `badge ${tone}` }, label));
+  const id = entry.id ?? NO_ID;
+  const name = desk.signed.length ? el("span", { class: "id" }, id) : el("button", { type: "button", class: "quiet id", onclick: () => leaveFor(entry) }, id);
+  return el("li", {}, name, label && el("span", { class: `badge ${tone}` }, label));
 }
 
 function showLists() {
@@ -237,7 +250,9 @@ function showLists() {
 
 async function showPaper() {
   const paper = desk.paper;
-  if (!byId("hand") || paper === shownPaper) return;
+  if (!byId("hand")) return;
+  byId("hand").hidden = step === "wait";
+  if (paper === shownPaper) return;
   shownPaper = paper;
   say("hand-note", paper ? "In a real audit you hold the paper, and the screen shows no card." : "The pick tray is empty. Cards arrive here as the retriever finds them.");
   byId("paper").hidden = byId("read-rest").hidden = !paper;
@@ -255,7 +270,7 @@ function render() {
   if (desk.round === null) showWait("No round is open", "This page starts by itself when the audit lead opens a round.", "");
   else if (desk.signed.length) showWait("Signed off", `${desk.signed.join(" and ")} signed for ${cards(desk.entries.length)} in round ${desk.round}. Thank you.`, "good");
   else if (step === null || step === "wait" || card.round !== desk.round) nextCard();
-  say("last-card", desk.all_entered ? "That may have been the last card. If your tray is empty, sign off now." : "");
+  say("last-card", desk.all_entered ? "That may have been the last card. Press Enter to sign off." : "");
   showLists();
   showPaper();
 }
@@ -270,12 +285,17 @@ async function refresh() {
 }
 
 function onKey(event) {
-  if (event.ctrlKey || event.altKey || event.metaKey || byId("ask").open) return;
+  if (event.ctrlKey || event.altKey || event.metaKey || !step) return;
+  if (!byId("work").contains(event.target)) {
+    // After a click on nothing in particular, the keypad goes on where it was.
+    if (!event.target.matches("body, #paper") || !/^([^ ]|Enter|Escape|Backspace)$/.test(event.key)) return;
+    ({ id: byId("card-id"), votes: editor, review: byId("save"), sign: byId("member-1") })[step]?.focus();
+  }
   // A held key must not run through the review and save a card unseen.
   if (event.repeat && event.key === "Enter") return event.preventDefault();
   const clicks = event.key === "Enter" && event.target.matches("button:not(.row)");
   if (event.key === "Escape" && step !== "wait") back();
-  else if (step === "id" && event.key === "*" && (desk.check_digits || !byId("card-id").value)) setId(null);
+  else if (step === "id" && event.key === "*" && (digitsOnly() || !byId("card-id").value)) setId(null);
   else if (step !== "votes" || clicks) return;
   else if (!editor.press(event.key === "," ? "." : event.key)) {
     if (event.key !== "Enter") return;
@@ -285,7 +305,7 @@ function onKey(event) {
 }
 
 function onIdInput({ target }) {
-  if (!desk.check_digits) return;
+  if (!digitsOnly()) return;
   const digitsBefore = target.value.slice(0, target.selectionStart);
   target.value = hyphenate(target.value);
   const caret = hyphenate(digitsBefore).length;
@@ -300,7 +320,7 @@ for (const [name, submit] of Object.entries(submits)) {
     submit();
   };
 }
-byId("work").onkeydown = onKey;
+addEventListener("keydown", onKey);
 byId("card-id").oninput = onIdInput;
 byId("no-id").onclick = () => setId(null);
 byId("finish").onclick = showSign;
@@ -308,7 +328,7 @@ byId("set-aside").onclick = () => save(null, "Set aside");
 byId("remove").onclick = remove;
 for (const id of ["votes-back", "review-back", "sign-back"]) byId(id).onclick = back;
 byId("read-rest")?.addEventListener("click", () => send("POST", `/v1/board/rounds/${desk.round}/read-rest`, undefined, nextCard));
-addEventListener("beforeunload", (event) => (step === "votes" || step === "review") && event.preventDefault());
+addEventListener("beforeunload", (event) => midCard() && event.preventDefault());
 
 await signIn("board");
 every(2000, refresh);

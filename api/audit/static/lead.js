@@ -28,10 +28,10 @@ function showRetrieval({ stations, retrieval, missing, unread }) {
   const running = Boolean(retrieval?.running);
   byId("fetch").hidden = !stations || running;
   byId("fetch").className = retrieval && !retrieval.problem ? "" : "primary";
-  byId("fetch").disabled = !unread && !missing;
+  byId("fetch").disabled = !missing && (!unread || (retrieval !== null && !retrieval.problem && retrieval.found === retrieval.total));
   say("fetch", retrieval ? "Ask again for the rest" : "Start retrieval");
   byId("stop-fetch").hidden = !running;
-  byId("again").hidden = !missing || !stations || running;
+  byId("again").hidden = !missing || running;
   say("again-text", `Also look for the ${counted(missing, "card")} missing from earlier rounds`);
 }
 
@@ -136,7 +136,7 @@ const clicks = {
 for (const [id, action] of Object.entries(clicks)) byId(id).onclick = attempt(action);
 for (const button of document.querySelectorAll("[data-list]")) {
   const { list } = button.dataset;
-  button.onclick = attempt(() => download(rounds(`list?columns=${list}`), `round-${audit.round}-${list}.csv`));
+  button.onclick = attempt(() => download(rounds(`list?columns=${list}&missing=${byId("missing").checked}`), `round-${audit.round}-${list}.csv`));
 }
 for (const id of ["chance", "error-rate"]) {
   byId(id).onchange = attempt(async () => byId("draw").checkValidity() && showForecast(await api("POST", "/v1/forecast", assumptions())));

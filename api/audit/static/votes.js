@@ -99,7 +99,7 @@ function markRows(contest, state) {
     });
   const allowed = contest.votes_allowed ? `Vote for ${contest.votes_allowed}.` : "Vote for any number.";
   return {
-    hint: `${allowed} Press the key for every mark on the card, even if there are too many.`,
+    hint: `${allowed} Enter every mark, even if there are too many.`,
     main: contest.candidates.map((name, at) => row(state.keys[at], name)),
     other: [
       wholeRow(state, state.none, "No vote", []), absentRow(state),
