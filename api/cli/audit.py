@@ -140,9 +140,9 @@ def seed(
 
     Example: nonesuch audit seed my-audit 31415926535897932384
     """
-    from rig.audit import steps
+    from rig.audit.database import take_seed
 
-    taken = steps.seed(_open(folder), "".join(digits))
+    taken = take_seed(folder, "".join(digits))
     if as_json:
         print_json({"seed": taken})
     else:
@@ -220,7 +220,7 @@ def list_cards(
         print(retrieval_csv(cards, columns).decode("utf-8-sig"), end="")
 
 
-def _addresses(
+def station_addresses(
     urls: list[str], tokens: list[str], token_files: list[Path], certificates: list[Path]
 ) -> "list[StationAddress]":
     """A token or a certificate that is given once serves every station."""
@@ -279,7 +279,7 @@ def retrieve(
             note(text)
             shown[0] = text
 
-    addresses = _addresses(station, token or [], token_file or [], certificate or [])
+    addresses = station_addresses(station, token or [], token_file or [], certificate or [])
     claims.retrieve(audit, Stations(addresses, show, patience), missing=missing)
     number = audit.history().open_round
     said = [claim for claim in claims.stored(audit) if claim.round == number]

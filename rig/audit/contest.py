@@ -27,7 +27,8 @@ Rule = Literal[
 PARTY_RULES = ("dhondt", "sainte-lague", "hamilton")
 # Within these, no sum of leads overflows 64 bits.
 MOST_CARDS = 500_000_000
-MOST_POINTS = 50_000
+MOST_POINTS = 1_000_000
+MOST_VOTES = 5_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +90,7 @@ class Ballots:
 def flaw(contest: Contest) -> str | None:
     """Why the contest cannot be audited as it is defined, if so."""
     rule, winners = contest.rule, contest.winners
-    numbers = (contest.most_points, contest.votes_allowed or 1, len(winners) or 1)
+    votes, parts = contest.votes_allowed or 1, (contest.share or 1).denominator
     flaws = {
         "risk_limit must be above 0 and below 1, such as 0.05 for 5%": not 0 < contest.risk_limit < 1,
         f"cards must be from 1 to {MOST_CARDS:,}": not 0 < contest.cards <= MOST_CARDS,
@@ -105,10 +106,9 @@ def flaw(contest: Contest) -> str | None:
         "scores need a max_score": contest.form == "scores" and not contest.max_score,
         "points must hold a number above 0": rule == "borda" and not any(contest.points),
         "points cannot be negative": min(contest.points, default=0) < 0,
-        f"points, scores, votes and seats must be from 1 to {MOST_POINTS:,}": min(numbers) < 1
-        or max(numbers) > MOST_POINTS,
-        f"share must be a fraction of at most {MOST_POINTS:,} parts": (contest.share or 1).denominator
-        > MOST_POINTS,
+        f"points and scores must be within {MOST_POINTS:,}": not 0 < contest.most_points <= MOST_POINTS,
+        f"votes and seats must be within {MOST_VOTES:,}": votes < 1 or max(votes, len(winners)) > MOST_VOTES,
+        f"share must be a fraction of at most {MOST_POINTS:,} parts": parts > MOST_POINTS,
     }
     return next((text for text, found in flaws.items() if found), None)
 

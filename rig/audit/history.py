@@ -12,8 +12,6 @@ from msgspec import Struct
 from rig.elections.model import Record
 from rig.elections.native import vote_from_json
 
-SEED_DIGITS = 20
-
 
 def _text_of(value: object) -> str:
     if not isinstance(value, Fraction):
@@ -24,10 +22,6 @@ def _text_of(value: object) -> str:
 def plain(value: object) -> Any:
     """As JSON's lists, objects and numbers."""
     return msgspec.to_builtins(value, enc_hook=_text_of)
-
-
-def is_seed(text: str) -> bool:
-    return len(text) >= SEED_DIGITS and text.isascii() and text.isdigit()
 
 
 class Round(Struct, frozen=True, forbid_unknown_fields=True):

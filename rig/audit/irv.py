@@ -27,11 +27,7 @@ _MAX_SETS = 1 << 20
 
 
 class NoProof(Exception):
-    """No assertions were found. `order` is an order of elimination that could not be ruled out, if any."""
-
-    def __init__(self, order: Sequence[str] = ()) -> None:
-        super().__init__(", ".join(order))
-        self.order = tuple(order)
+    """A tie decides the count, someone else wins it, or the work ran out."""
 
 
 def _members(mask: int) -> list[int]:
@@ -106,8 +102,6 @@ class _Leads:
             return 0, None
         among = _members(later | 1 << out)
         self.work += _WORK_PER_SET + len(among) * len(self.counts)
-        if self.work > WORK_LIMIT:
-            raise NoProof
         piles = self._piles(among)
         mine = piles[among.index(out)]
         if among[-1] == self.write_in and self.points[-1].any():
@@ -117,24 +111,23 @@ class _Leads:
         return int(mine - piles.min()), Assertion("nen", self.names[out], names[int(piles.argmin())], names)
 
 
-def _walk(profile: Profile) -> Iterator[tuple[int, Assertion | None]]:
+def _walk(profile: Profile, work_limit: int) -> Iterator[tuple[int, Assertion | None]]:
     """Grows false endings backwards, always the one that is hardest to rule out, as RAIRE does.
 
     Endings over one set of candidates have the same future, so each set is grown once (Dijkstra's method).
     The first to reach back to the first round fixes the best possible lead, and whatever is still waiting is
-    ruled out by at least as much. Yields every (lead, assertion) met, then (best possible lead, None).
+    ruled out by at least as much. That holds at every moment, so the work limit leaves a proof with a smaller
+    lead. Yields every (lead, assertion) met, then (that lead, None).
     """
     leads, contest = _Leads(profile), profile.contest
     everyone = range(len(leads.names))
-    waiting: list[tuple[int, int, int, tuple[int, ...]]] = [
-        (0, -1, 1 << at, (at,)) for at in everyone if leads.names[at] not in contest.winners
-    ]
+    waiting = [(0, -1, 1 << at) for at in everyone if leads.names[at] not in contest.winners]
     seen = set()
     while True:
-        bound, _, later, order = heapq.heappop(waiting)
-        if len(order) == len(everyone):
+        bound, depth, later = heapq.heappop(waiting)
+        if -depth == len(everyone) or leads.work > work_limit:
             if bound <= 0:
-                raise NoProof([leads.names[at] for at in order])
+                raise NoProof
             yield bound, None
             return
         if later in seen:
@@ -143,7 +136,7 @@ def _walk(profile: Profile) -> Iterator[tuple[int, Assertion | None]]:
         if assertion:
             yield lead, assertion
         if lead > bound:
-            heapq.heappush(waiting, (lead, -len(order), later, order))
+            heapq.heappush(waiting, (lead, depth, later))
             continue
         seen.add(later)
         for out in everyone:
@@ -151,12 +144,12 @@ def _walk(profile: Profile) -> Iterator[tuple[int, Assertion | None]]:
                 lead, assertion = leads.not_next(later, out)
                 if assertion:
                     yield lead, assertion
-                heapq.heappush(waiting, (max(bound, lead), -len(order) - 1, later | 1 << out, (out, *order)))
+                heapq.heappush(waiting, (max(bound, lead), depth - 1, later | 1 << out))
 
 
-def search(profile: Profile) -> list[Assertion]:
-    """Raises NoProof if the reported winner does not win under every tie-break, or at the work limit."""
-    *met, (best, _) = _walk(profile)
+def search(profile: Profile, work_limit: int = WORK_LIMIT) -> list[Assertion]:
+    """Raises NoProof if the reported winner does not win under every tie-break, or work runs out first."""
+    *met, (best, _) = _walk(profile, work_limit)
     strong = {assertion: lead for lead, assertion in met if assertion and lead >= best}
     return _trim(profile.contest, sorted(strong, key=strong.__getitem__))
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from rig.audit.contest import MOST_CARDS, MOST_POINTS, PARTY_RULES, Rule
+from rig.audit.contest import MOST_CARDS, MOST_POINTS, MOST_VOTES, PARTY_RULES, Rule
 from rig.audit.risk import Method, RiskFunction
 from rig.elections.errors import InputError
 from rig.elections.names import fold, mismatches, tidy
@@ -19,7 +19,7 @@ from rig.elections.text import known_keys, read_toml
 from rig.elections.votes import RankingRules
 
 Count = Annotated[int, Meta(ge=1, le=MOST_POINTS)]
-Seats = Annotated[int, Meta(ge=0, le=MOST_POINTS)]
+Seats = Annotated[int, Meta(ge=0, le=MOST_VOTES)]
 Cards = Annotated[int, Meta(ge=1, le=MOST_CARDS)]
 Shape = TypeVar("Shape", bound=Struct)
 Name = TypeVar("Name", bound=str)

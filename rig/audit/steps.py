@@ -1,6 +1,5 @@
 """The audit's steps, in their order. Each is one transaction, and does no harm if it is run twice."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,8 +10,9 @@ from rig.audit import store
 from rig.audit.commitment import Commitment
 from rig.audit.compare import id_to_fetch, requests, samples
 from rig.audit.contest import PARTY_RULES, Contest
+from rig.audit.database import take_seed
 from rig.audit.forecast import CHANCE, Forecast, predict
-from rig.audit.history import SEED_DIGITS, HandCount, History, Round, is_seed
+from rig.audit.history import HandCount, History, Round
 from rig.audit.retriever import Wanted
 from rig.audit.sample import most_draws
 from rig.audit.spelling import slips
@@ -62,17 +62,7 @@ def init(
 
 
 def seed(audit: Audit, digits: str) -> str:
-    digits = re.sub(r"[\s,-]", "", digits)
-    if not is_seed(digits):
-        problem = f"A seed is {SEED_DIGITS} or more digits from 0 to 9, and nothing else."
-        raise InputError(problem, mend="Roll a ten-sided die in public for each digit.")
-    with audit.transaction(write=True) as db:
-        if (taken := store.seed_of(db)) is None:
-            db.execute("INSERT INTO seed VALUES (?)", [digits])
-        elif taken != digits:
-            problem = f"already has the seed {taken}, which cannot change."
-            raise InputError(problem, file=audit.folder, mend="Go on with that seed.")
-    return digits
+    return take_seed(audit.folder, digits)
 
 
 def forecast(audit: Audit, error_rate: float | None = None, chance: float = CHANCE) -> Forecast:

@@ -6,6 +6,7 @@ Nothing depends on the order of the export, which may be the order of casting.
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from operator import eq
@@ -55,10 +56,17 @@ def _renumbered(column: ContestColumn) -> tuple[list[Vote | None], Codes]:
     return [None, *(vote_from_json(json.loads(text)) for text in numbers)], renumber[column.index]
 
 
+def _order(ids: list[str]) -> Ints:
+    rough: Sequence[int] = range(len(ids))
+    with suppress(UnicodeEncodeError):  # A first pass on eight characters halves the time of the real sort.
+        rough = np.array(ids, "S8").view(">u8").argsort(kind="stable").tolist()
+    return np.array(sorted(rough, key=ids.__getitem__), np.int64)
+
+
 def table_of(cvrs: Cvrs, contests: Sequence[str]) -> tuple[Table, Ints]:
     """Also gives each row's place in `cvrs`."""
     columns = {name: _renumbered(cvrs.contests[name]) for name in contests}
-    order = np.array(sorted(range(len(cvrs)), key=cvrs.ids.__getitem__), np.int64)
+    order = _order(cvrs.ids)
     blank = order[: cvrs.ids.count("")]
     blank[:] = blank[np.lexsort([codes[blank] for _, codes in columns.values()])]
     ids = np.array(cvrs.ids, object)[order].tolist()

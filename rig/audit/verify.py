@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,9 +11,10 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import Struct
 
-from rig.audit.commitment import FORMAT, TERMS_FILE, VERSION, Commitment, bind, load, read_terms
+from rig.audit.commitment import TERMS_FILE, VERSION, Commitment, bind, load, read_terms
 from rig.audit.contest import flaw
-from rig.audit.history import Correction, HandCount, History, Reading, Round, Stated, by_id, is_seed
+from rig.audit.database import is_seed
+from rig.audit.history import Correction, HandCount, History, Reading, Round, Stated, by_id
 from rig.audit.record import SUMS_FILE, files_of, sums_of
 from rig.audit.sample import most_draws
 from rig.audit.status import Status, assess
@@ -46,7 +47,7 @@ def _require(condition: object, problem: str) -> None:
 def _blaming(names: str) -> Iterator[None]:
     try:
         yield
-    except (ValueError, LookupError, RecursionError, CheckFailed) as error:
+    except (msgspec.DecodeError, ValueError, LookupError, RecursionError, CheckFailed) as error:
         raise CheckFailed(f"{names}: not valid: {str(error).rstrip('.')}.") from None
 
 
@@ -70,13 +71,18 @@ def _check_sums(files: Mapping[str, bytes], sums: bytes) -> None:
         raise CheckFailed(f"{', '.join(altered)}: altered, or else the line in {SUMS_FILE} is.")
 
 
+def _refuse_newer(folder: Path) -> None:
+    """A newer record may have other files, so this comes first. A record that is merely damaged goes on."""
+    with suppress(OSError, msgspec.DecodeError, ValueError, LookupError, TypeError, RecursionError):
+        data = (folder / TERMS_FILE).read_bytes()
+        version = msgspec.json.decode(data)["version"]
+        if version > VERSION and sha256(data).hexdigest() in (folder / SUMS_FILE).read_text():
+            problem = f"has format version {version}, and this Nonesuch reads version {VERSION}."
+            raise InputError(problem, file=folder / TERMS_FILE, mend="Install a newer Nonesuch.")
+
+
 def _commitment(files: Mapping[str, bytes]) -> Commitment:
     with _blaming(TERMS_FILE):
-        head = msgspec.json.decode(files[TERMS_FILE], type=dict[str, Any])
-        _require(head["format"] == FORMAT and type(head["version"]) is int, "it is not a Nonesuch commitment")
-        if head["version"] > VERSION:
-            problem = f"has format version {head['version']}, and this Nonesuch reads version {VERSION}."
-            raise InputError(problem, file=TERMS_FILE, mend="Install a newer Nonesuch.")
         terms = read_terms(files[TERMS_FILE])
         contests = [plan.contest for plan in terms.plans]
         _require(sorted(terms.sha256) == sorted(TABLE_FILES), "it commits to other files")
@@ -174,6 +180,7 @@ def _check_published(name: str, data: bytes, published: str | None, what: str) -
 
 def verify(folder: Path, fingerprint: str | None = None, seal: str | None = None) -> Verified:
     """A forger can make a record that fits together. Only the published fingerprint and seal expose that."""
+    _refuse_newer(folder)
     files = _read(folder)
     sums = (folder / SUMS_FILE).read_bytes()
     _check_sums(files, sums)

@@ -2,13 +2,15 @@
 
 import io
 import json
-from collections.abc import Iterable, Iterator
-from itertools import chain
+from array import array
+from collections.abc import Callable, Iterable
+from itertools import chain, filterfalse
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from rig.elections.atomic import write_file
 from rig.elections.errors import InputError
@@ -20,6 +22,7 @@ FORM = 'Write each card on one line, like {"id": "17", "votes": {"Mayor": ["Alic
 MAX_SCORE = 1_000_000
 # Small enough for a batch's objects to stay in the processor's cache.
 _BATCH_BYTES = 1 << 16
+Key = TypeVar("Key")
 
 
 class _Line(msgspec.Struct, forbid_unknown_fields=True, gc=False):
@@ -105,66 +108,76 @@ def read_readings(path: Path) -> list[Record]:
     return parse_readings(path.read_bytes(), path)
 
 
-class _Codes(dict[tuple[str, bytes], int]):
-    """Numbers each distinct (contest, text of a vote) as it is first met."""
+class _Numbers(dict[Key, bytes]):
+    """Works out each distinct key's numbers once. They are kept as bytes, which join faster than lists."""
 
-    def __init__(self) -> None:
-        self.contests: dict[str, int] = {}
-        self.patterns: list[dict[Vote, int]] = []
-        self.contest_of: list[int] = []
-        self.pattern_of: list[int] = []
+    def __init__(self, numbers_of: Callable[[Key], list[int]]) -> None:
+        self._numbers_of = numbers_of
 
-    def __missing__(self, key: tuple[str, bytes]) -> int:
-        vote = vote_from_json(msgspec.json.decode(key[1]))
-        contest = self.contests.setdefault(_name(key[0]), len(self.contests))
-        if contest == len(self.patterns):
-            self.patterns.append({})
-        self.contest_of.append(contest)
-        self.pattern_of.append(self.patterns[contest].setdefault(vote, len(self.patterns[contest])))
-        self[key] = len(self)
+    def __missing__(self, key: Key) -> bytes:
+        self[key] = array("i", self._numbers_of(key)).tobytes()
         return self[key]
 
+    def of(self, keys: Iterable[Key]) -> NDArray[np.intc]:
+        return np.frombuffer(b"".join(map(self.__getitem__, keys)), np.intc)
 
-def _batches(stream: IO[bytes], file: str, codes: _Codes) -> Iterator[tuple[list[_Line], list[int]]]:
-    """Yields cards, and the codes of all their votes end to end. No Python statement runs for each vote."""
-    text, first = as_utf8(stream, file), 1
-    while lines := text.readlines(_BATCH_BYTES):
-        try:
-            cards = list(map(_decode_line, filter(bytes.strip, lines)))
-            votes = [card.votes for card in cards]
-            texts = map(bytes, chain.from_iterable(map(dict.values, votes)))
-            found = list(map(codes.__getitem__, zip(chain.from_iterable(votes), texts, strict=True)))
-        except _MALFORMED:
-            _records(lines, file, first)  # Goes over the batch again, to name the line.
-            raise
-        yield cards, found
-        first += len(lines)
+
+class _Columns:
+    """Gathers cards a batch at a time. No Python statement runs for each vote."""
+
+    def __init__(self) -> None:
+        self.ids: list[str] = []
+        self.containers: list[str] = []
+        self._shared: dict[str | None, str] = {None: ""}
+        self._contests: dict[str, int] = {}
+        self._votes: dict[Vote, int] = {}
+        self._styles, self._texts = _Numbers(self._number_contests), _Numbers(self._number_vote)
+        self._batches: list[tuple[list[int], NDArray[np.intc], NDArray[np.intc]]] = []
+
+    def _number_contests(self, names: tuple[str, ...]) -> list[int]:
+        numbers = [self._contests.setdefault(_name(name), len(self._contests)) for name in names]
+        if len(set(numbers)) < len(numbers):
+            raise ValueError("a contest is given twice")
+        return numbers
+
+    def _number_vote(self, text: bytes) -> list[int]:
+        return [self._votes.setdefault(vote_from_json(msgspec.json.decode(text)), len(self._votes))]
+
+    def add(self, cards: list[_Line]) -> None:
+        self.ids += [card.id or "" for card in cards]
+        self.containers += [self._shared.setdefault(card.container, card.container or "") for card in cards]
+        votes = [card.votes for card in cards]
+        texts = b"\n".join(chain.from_iterable(map(dict.values, votes))).splitlines()
+        self._batches.append(
+            (list(map(len, votes)), self._styles.of(map(tuple, votes)), self._texts.of(texts))
+        )
+
+    def contests(self) -> dict[str, ContestColumn]:
+        index, start = np.full((len(self._contests), len(self.ids)), ABSENT, np.int32), 0
+        for sizes, contests, numbers in self._batches:
+            index[contests, np.arange(start, start := start + len(sizes)).repeat(sizes)] = numbers
+        self._batches.clear()
+        votes, columns = list(self._votes), {}
+        for name, numbers in zip(self._contests, index, strict=True):
+            used = np.flatnonzero(np.bincount(numbers + 1)[1:])
+            renumber = np.full(used[-1] + 2, ABSENT, np.int32)
+            renumber[used] = np.arange(len(used))
+            numbers[:] = renumber[numbers]
+            patterns = [votes[at] for at in used.tolist()]
+            candidates = list(dict.fromkeys(chain.from_iterable(map(names_in, patterns))))
+            columns[name] = ContestColumn(name, patterns, numbers, candidates)
+        return columns
 
 
 def read_native(stream: IO[bytes], file: str) -> Cvrs:
-    codes = _Codes()
-    ids: list[str] = []
-    containers: list[str] = []
-    shared: dict[str | None, str] = {None: ""}
-    sizes: list[int] = []
-    parts = []
-    for cards, found in _batches(stream, file, codes):
-        ids += [card.id or "" for card in cards]
-        containers += [shared.setdefault(card.container, card.container or "") for card in cards]
-        sizes += [len(card.votes) for card in cards]
-        parts.append(np.array(found, dtype=np.int32))
-    if not ids:
+    text, columns, first = as_utf8(stream, file), _Columns(), 1
+    while lines := text.readlines(_BATCH_BYTES):
+        try:
+            columns.add(list(map(_decode_line, filterfalse(bytes.isspace, lines))))
+        except _MALFORMED:
+            _records(lines, file, first)  # Goes over the batch again, to name the line.
+            raise
+        first += len(lines)
+    if not columns.ids:
         raise InputError("holds no cards.", file=file, mend=FORM)
-    every = np.concatenate(parts)
-    index = np.full((len(codes.contests), len(ids)), ABSENT, dtype=np.int32)
-    rows = np.repeat(np.arange(len(ids), dtype=np.int32), sizes)
-    index[np.array(codes.contest_of, np.int32)[every], rows] = np.array(codes.pattern_of, np.int32)[every]
-    if np.count_nonzero(index != ABSENT) < len(every):
-        card = ids[int(np.argmax((index != ABSENT).sum(axis=0) < sizes))]
-        raise InputError("gives a contest twice.", file=file, place=f"card {card}", mend="Keep one.")
-    contests = {}
-    for name, at in codes.contests.items():
-        patterns = list(codes.patterns[at])
-        candidates = list(dict.fromkeys(chain.from_iterable(map(names_in, patterns))))
-        contests[name] = ContestColumn(name, patterns, index[at], candidates)
-    return Cvrs("nonesuch", ids, containers, contests)
+    return Cvrs("nonesuch", columns.ids, columns.containers, columns.contests())
