@@ -22,7 +22,7 @@ _LINE_SECONDS = 10.0
 _REMOVAL_SECONDS = 30.0
 _POLL_SECONDS = 0.02
 _QUIET_SECONDS = 0.3
-_NO_SHEET, _NOT_READY, _ON_ROLL = 0x60, 0x6C, 0x04
+_NO_SHEET, _NOT_READY = 0x60, 0x6C
 _OFFLINE = 0x08
 
 _RESTART = "Switch the printer off, take out any card, switch it on, then resume."
@@ -68,7 +68,8 @@ class EscPosImprinter:
         with self._talking() as link:
             self._drain()
             if self._profile.has_roll:
-                link.write(commands.CANCEL_WAIT)
+                # After zeros, so that it cannot be taken for the rest of a command.
+                link.write(bytes(4) + commands.CANCEL_WAIT)
             # A kill may have cut an image short. Zeros complete it with blank columns, and are else ignored.
             link.write(bytes(self._profile.line_dots * self._profile.band_dots // 8))
             self._drain()
@@ -87,10 +88,15 @@ class EscPosImprinter:
         with self._talking() as link:
             self._catch_up()
             # Sent for every sheet: a printer that was switched off in between has lost its units and colour.
-            # Only a hybrid that is still waiting has kept them, and would not take more.
-            if not self._profile.has_roll or self._status(commands.SLIP_STATUS) & _ON_ROLL:
-                link.write(commands.start_job(self._profile))
-            slip = self._poll(_NOT_READY, 0, self._sheet_seconds)
+            link.write(commands.start_job(self._profile) + commands.CONFIRM)
+            deadline = Deadline(self._clock, self._sheet_seconds)
+            # A hybrid may take nothing more until it has a sheet, and polling would fill its buffer.
+            if self._answer(max(self._sheet_seconds, _STATUS_SECONDS), queued=True) is None:
+                if not self._profile.has_roll:
+                    raise _fault("silent")
+                link.write(commands.CANCEL_WAIT)
+                self._drain()
+            slip = self._poll(_NOT_READY, 0, deadline.remaining)
         if slip & _NO_SHEET == self._profile.top_absent:
             raise DeviceFault("no_paper", "The card is only part of the way in.", "Push it to the stop.")
         if slip & _NOT_READY:

@@ -5,7 +5,7 @@ at `head` reaches the gate at X = head + gate_mm. Outputs change only while the 
 """
 
 import math
-from typing import Literal, Self
+from typing import Literal, Protocol, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -26,6 +26,11 @@ EXIT_MM = 40
 LEAST_MM = 0.5
 # Grbl cannot take back the steps that it has prepared.
 _PREPARED_SECONDS = 0.05
+
+
+class RunningCamera(Camera, Protocol):
+    def capture(self, since: float | None = None) -> Frame:
+        """A frame whose exposure began after `since`, so that two cameras share one wait."""
 
 
 class GrblSettings(BaseModel):
@@ -67,7 +72,9 @@ class GrblSettings(BaseModel):
 class GrblFeeder:
     take_by_hand = ""
 
-    def __init__(self, settings: GrblSettings, clock: Clock, camera: Camera, *more: Camera) -> None:
+    def __init__(
+        self, settings: GrblSettings, clock: Clock, camera: RunningCamera, *more: RunningCamera
+    ) -> None:
         self._settings, self.camera, self._cameras = settings, camera, (camera, *more)
         self._clock, self._grbl = clock, Grbl(settings.port, clock)
         self._last_frames: tuple[Frame, ...] = ()
@@ -163,7 +170,8 @@ class GrblFeeder:
             raise DeviceFault(kind, f"{problem}: {mm:.0f} mm passed the sensor, not {sheet:.0f}.", remedy)
 
     def _capture(self) -> tuple[Frame, ...]:
-        return tuple(camera.capture() for camera in self._cameras)
+        now = self._clock.now()
+        return tuple(camera.capture(now) for camera in self._cameras)
 
     def _sheet(self, frames: tuple[Frame, ...]) -> Sheet:
         before, self._last_frames = self._last_frames, frames

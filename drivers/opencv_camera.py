@@ -49,11 +49,12 @@ class OpenCvCamera:
         self._settings, self._open_device = settings, open_device
         self._stream: _Stream | None = None
 
-    def capture(self) -> Frame:
+    def capture(self, since: float | None = None) -> Frame:
+        """`since`, on the monotonic clock, allows an exposure that began at that earlier moment."""
         try:
             if self._stream is None or self._stream.ended:
                 self._stream = _Stream(self._open())
-            return self._decode(self._stream.fresh())
+            return self._decode(self._stream.fresh(since))
         except DeviceFault:
             self.close()
             raise
@@ -117,10 +118,11 @@ class _Stream:
         self._thread = threading.Thread(target=self._read, args=(device,), daemon=True)
         self._thread.start()
 
-    def fresh(self) -> Frame:
+    def fresh(self, since: float | None) -> Frame:
         with self._changed:
-            asked, before_asking = time.monotonic(), max(self._count, _WARM_UP_FRAMES)
-            while not self._is_fresh(asked, self._count - before_asking):
+            since = time.monotonic() if since is None else since
+            surely_fresh = max(self._count, _WARM_UP_FRAMES) + _FRAMES_WITHOUT_TIMES
+            while self._count < surely_fresh and not self._exposed_after(since):
                 if self.ended:
                     raise DeviceFault("unplugged", "The camera was lost.", "Check its cable.")
                 if not self._changed.wait(_FRAME_SECONDS):
@@ -131,10 +133,9 @@ class _Stream:
             raise frozen()
         return latest
 
-    def _is_fresh(self, asked: float, frames_since: int) -> bool:
+    def _exposed_after(self, moment: float) -> bool:
         """A frame is exposed while the one before it is on the cable."""
-        on_time = asked <= self._arrived[0] <= time.monotonic()
-        return frames_since >= (FRAMES_TO_FRESH if on_time else _FRAMES_WITHOUT_TIMES)
+        return self._count > _WARM_UP_FRAMES and moment <= self._arrived[0] <= time.monotonic()
 
     def close(self) -> None:
         self.ended = True

@@ -1,6 +1,7 @@
 """An office's sheet-fed scanner as a feeder. It has no gate, so it stops and a person takes the card."""
 
 import threading
+from contextlib import suppress
 from typing import Annotated, cast
 
 import cv2
@@ -97,7 +98,10 @@ class ScannerFeeder:
 
 
 def _decode(page: bytes) -> Frame:
-    frame = cv2.imdecode(np.frombuffer(page, np.uint8), cv2.IMREAD_COLOR) if page else None
+    frame = None
+    # OpenCV raises for an empty file or an absurd size, and gives None for other damage.
+    with suppress(cv2.error):
+        frame = cv2.imdecode(np.frombuffer(page, np.uint8), cv2.IMREAD_COLOR)
     if frame is None:
         raise _unread(DeviceFault("garbled", "The scanner sent a broken picture.", "Check its cable."))
     return cast(Frame, frame)

@@ -31,6 +31,13 @@ class _Cable(Port):
         settings = termios.tcgetattr(self._ends[1])
         return settings[5], bool(settings[0] & termios.IXON)
 
+    def send_xon(self) -> None:
+        """Takes effect at once. A real port forgets an XOFF on closing; this one never fully closes."""
+        self.send(XON)
+        if self._ends is not None:
+            termios.tcflow(self._ends[1], termios.TCOOFF)
+            termios.tcflow(self._ends[1], termios.TCOON)
+
 
 @dataclass
 class _Memory:
@@ -76,7 +83,7 @@ class SimulatedPrinter:
             pass
         self._memory, self._offline = _Memory(), False
         self.mechanism.initialise()
-        self.port.send(XON)
+        self.port.send_xon()
 
     def close(self) -> None:
         self.port.unplug()
@@ -151,7 +158,10 @@ class SimulatedPrinter:
         held = offline or len(memory.received) >= self.machine.buffer
         if held != memory.held:
             memory.held = held
-            self.port.send(XOFF if held else XON)
+            if held:
+                self.port.send(XOFF)
+            else:
+                self.port.send_xon()
 
     def _report(self) -> None:
         top, bottom = self._absent()

@@ -2,18 +2,16 @@
 
 import math
 import random
-from pathlib import Path
 
 from drivers.camera import Frame
 from drivers.grbl_bed import BedFeeder
 from drivers.grbl_feeder import GrblSettings
 from drivers.grbl_hopper import HopperFeeder
 from drivers.opencv_camera import FRAMES_TO_FRESH
-from simulators.clock import SimulatedClock
 from simulators.grbl import FEEDER_SETTINGS, SimulatedGrbl
 from simulators.paper_path import PAPER_FAULTS, PaperPath
 from simulators.port import DtrPort
-from simulators.trays import Killed, Leaf, Lens, Trays
+from simulators.trays import Killed, Leaf, Site
 
 FRAME_SECONDS = 1 / 30
 # The driver's settings for a faster feeder.
@@ -23,22 +21,13 @@ _GATE_MM, _BEYOND_BED_MM = 60, 170
 
 
 class GrblRig:
-    def __init__(
-        self,
-        trays: Trays,
-        clock: SimulatedClock,
-        chance: random.Random,
-        folder: Path,
-        lens: Lens,
-        size_mm: tuple[float, float],
-        both_sides: bool = False,
-        **settings: object,
-    ) -> None:
+    def __init__(self, site: Site, both_sides: bool = False, **settings: object) -> None:
         """`settings` are the driver's, where they differ from its defaults."""
-        self._clock, self._lens, self._size_mm = clock, lens, size_mm
+        self._site, self._clock = site, site.clock
+        trays, clock, chance, size_mm = site.trays, site.clock, site.chance, site.size_mm
         self._noise = random.Random(chance.random())
         trays.mishaps.stock(*PAPER_FAULTS, "frozen-camera", "board-reset", "unplugged", "killed")
-        self.port = DtrPort(folder / "feeder")
+        self.port = DtrPort(site.folder / "feeder")
         self._bed = settings.get("camera_over") == "bed"
         gate_mm = size_mm[1] + _BEYOND_BED_MM if self._bed else _GATE_MM
         self.path = PaperPath(trays, gate_mm, chance, self._strike)
@@ -70,12 +59,13 @@ class GrblRig:
         else:
             self._struck = kind
 
-    def expose(self, under: bool) -> Frame:
+    def expose(self, under: bool, since: float | None) -> Frame:
         """Takes as long as the real driver's wait for a fresh frame. Paper that moves cannot be read."""
         before = self._at_rest()
-        self._clock.sleep(FRAME_SECONDS * FRAMES_TO_FRESH - self._clock.now() % FRAME_SECONDS)
+        since = self._clock.now() if since is None else since
+        self._clock.sleep((since // FRAME_SECONDS + FRAMES_TO_FRESH) * FRAME_SECONDS - self._clock.now())
         leaf = before if before is self._at_rest() else None
-        return self._lens.picture(leaf, self._noise, self._size_mm, under)
+        return self._site.picture(leaf, self._noise, under)
 
     def _at_rest(self) -> Leaf | None:
         """The card that lies still and whole under the camera."""
@@ -115,8 +105,8 @@ class _Camera:
         self._rig, self._under = rig, under
         self._latest: Frame | None = None
 
-    def capture(self) -> Frame:
-        frame = self._rig.expose(self._under)
+    def capture(self, since: float | None = None) -> Frame:
+        frame = self._rig.expose(self._under, since)
         if self._latest is None or not self._rig.camera_frozen:
             self._latest = frame
         return self._latest

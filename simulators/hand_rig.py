@@ -1,7 +1,6 @@
 """A person who turns a pile of cards under a webcam. The real driver sees only the camera's frames."""
 
 import random
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -9,8 +8,7 @@ import numpy as np
 from drivers.camera import Frame
 from drivers.faults import DeviceFault
 from drivers.hand_feeder import HandFeeder
-from simulators.clock import SimulatedClock
-from simulators.trays import Killed, Leaf, Lens, Trays
+from simulators.trays import Killed, Leaf, Site
 
 _FRAME_SECONDS = 0.1
 # Guesses: how long a card is left in view, and how long a hand is in the picture.
@@ -20,25 +18,17 @@ _SKIN = (95, 120, 165)
 
 
 class HandRig:
-    def __init__(
-        self,
-        trays: Trays,
-        clock: SimulatedClock,
-        chance: random.Random,
-        folder: Path,
-        lens: Lens,
-        size_mm: tuple[float, float],
-    ) -> None:
-        self._trays, self._clock, self._lens, self._size_mm = trays, clock, lens, size_mm
-        self._chance = random.Random(chance.random())
-        self._noise = np.random.default_rng(chance.getrandbits(32))
-        trays.mishaps.stock("stacked", "hover", "frozen-camera", "unplugged", "killed")
+    def __init__(self, site: Site) -> None:
+        self._site, self._trays, self._clock = site, site.trays, site.clock
+        self._chance = random.Random(site.chance.random())
+        self._noise = np.random.default_rng(site.chance.getrandbits(32))
+        site.trays.mishaps.stock("stacked", "hover", "frozen-camera", "unplugged", "killed")
         self._top: Leaf | None = None
-        self._scene = lens.picture(None, self._chance, size_mm)
+        self._scene = site.picture(None, self._chance)
         self._latest = self._scene
         self._turn_at = 0.0
         self._camera_fault = ""
-        self.feeder = HandFeeder(self, clock)
+        self.feeder = HandFeeder(self, site.clock)
 
     def capture(self) -> Frame:
         self._clock.sleep(_FRAME_SECONDS)
@@ -50,7 +40,7 @@ class HandRig:
             self._turn()
         top = self._trays.hopper[0] if self._trays.hopper else None
         if top is not self._top:
-            self._top, self._scene = top, self._lens.picture(top, self._chance, self._size_mm)
+            self._top, self._scene = top, self._site.picture(top, self._chance)
             self._look()
         frame: Frame = self._scene - np.minimum(
             self._scene, self._noise.integers(0, 3, self._scene.shape, np.uint8)

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from drivers.scanner_feeder import ScannerFeeder, ScannerSettings
-from simulators.clock import SimulatedClock
 from simulators.scanimage import SimulatedScanner
-from simulators.trays import Killed, Leaf, Lens, Trays
+from simulators.trays import Killed, Leaf, Site
 
 # A guess: starting `scanimage`, opening the device, and one sheet.
 SHEET_SECONDS = 3.0
@@ -16,25 +15,16 @@ _DOUBLES = {"overlapped": "--df-length=yes", "stacked": "--df-thickness=yes"}
 
 
 class ScannerRig:
-    def __init__(
-        self,
-        trays: Trays,
-        clock: SimulatedClock,
-        chance: random.Random,
-        folder: Path,
-        lens: Lens,
-        size_mm: tuple[float, float],
-        **settings: object,
-    ) -> None:
-        self._trays, self._clock = trays, clock
+    def __init__(self, site: Site, **settings: object) -> None:
+        self._trays, self._clock = site.trays, site.clock
         self._stalled: list[Leaf] = []
         self._feeding: list[Leaf] = []
         self._slipping = False
-        noise = random.Random(chance.random())
-        trays.mishaps.stock("jam", "failed-pick", *_DOUBLES, "unplugged", "killed")
+        noise = random.Random(site.chance.random())
+        site.trays.mishaps.stock("jam", "failed-pick", *_DOUBLES, "unplugged", "killed")
         self.scanner = SimulatedScanner()
-        self.scanner.render = lambda _card, _scale, side: lens.picture(
-            self._feeding[0], noise, size_mm, under=side == "back"
+        self.scanner.render = lambda _card, _scale, side: site.picture(
+            self._feeding[0], noise, side == "back"
         )
         self.feeder = ScannerFeeder(
             ScannerSettings.model_validate({"device": "fujitsu"} | settings), self._run

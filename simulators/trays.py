@@ -3,9 +3,11 @@
 import random
 from collections import Counter, deque
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 from drivers.camera import Frame
+from simulators.clock import SimulatedClock
 from simulators.paper import Card, Side
 from simulators.picture import photograph
 
@@ -117,3 +119,18 @@ class Lens:
         if leaf is None:
             return photograph(None, self.px_per_mm, chance, view_mm=view)
         return photograph(leaf.card, self.px_per_mm, chance, leaf.side(under=under), view_mm=view)
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """What any simulated retriever is set up with. `folder` is for its port."""
+
+    trays: Trays
+    clock: SimulatedClock
+    chance: random.Random
+    folder: Path
+    lens: Lens
+    size_mm: tuple[float, float]
+
+    def picture(self, leaf: Leaf | None, noise: random.Random, under: bool = False) -> Frame:
+        return self.lens.picture(leaf, noise, self.size_mm, under)

@@ -27,7 +27,7 @@ from simulators.clock import SimulatedClock
 from simulators.grbl_rig import GrblRig
 from simulators.operator import Operator, Rig
 from simulators.paper import LETTER_MM, Card
-from simulators.trays import Killed, Lens, Mishaps, Severity, Trays, shelve
+from simulators.trays import Killed, Lens, Mishaps, Severity, Site, Trays, shelve
 from vision.reader import KnownIds, Reading, read_card
 
 # Reading is charged to the simulated clock at its real CPU time, rounded up to this. A quick read hides
@@ -52,7 +52,7 @@ class SimulatedWarehouse:
         lens: Lens | None = None,
         policy: Policy | None = None,
         read: Reader = read_card,
-        rig: Callable[..., Rig] = GrblRig,
+        rig: Callable[[Site], Rig] = GrblRig,
     ) -> None:
         """`pace` is simulated seconds per real second. Unless `attended`, the operator's hands wait for
         someone to answer each instruction."""
@@ -73,7 +73,9 @@ class SimulatedWarehouse:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="nonesuch-")))
-            self.rig = self._make_rig(self.trays, self.clock, self._chance, folder, self._lens, self._size_mm)
+            self.rig = self._make_rig(
+                Site(self.trays, self.clock, self._chance, folder, self._lens, self._size_mm)
+            )
             stack.callback(self.rig.close)
             self.operator = Operator(self.shelves, self.trays, self.rig)
             station = _StaffedStation(

@@ -71,31 +71,15 @@ def status(
     _show(_remote(station, token_file, certificate).get("/v1/status", Status), as_json)
 
 
-@app.command()
-def pause(station: Url = _HERE, token_file: TokenFile = None, certificate: Certificate = None) -> None:
-    """Finish the sheets under way, then wait.
-
-    Example: nonesuch warehouse pause --token-file station/token
-    """
-    _show(_remote(station, token_file, certificate).post("/v1/pause", Status))
+def _add_control(name: str, does: str) -> None:
+    @app.command(name, help=f"{does}\n\nExample: nonesuch warehouse {name} --token-file station/token")
+    def control(station: Url = _HERE, token_file: TokenFile = None, certificate: Certificate = None) -> None:
+        _show(_remote(station, token_file, certificate).post(f"/v1/{name}", Status))
 
 
-@app.command()
-def resume(station: Url = _HERE, token_file: TokenFile = None, certificate: Certificate = None) -> None:
-    """End a pause or a stop.
-
-    Example: nonesuch warehouse resume --token-file station/token
-    """
-    _show(_remote(station, token_file, certificate).post("/v1/resume", Status))
-
-
-@app.command()
-def stop(station: Url = _HERE, token_file: TokenFile = None, certificate: Certificate = None) -> None:
-    """Stop the motor now.
-
-    Example: nonesuch warehouse stop --token-file station/token
-    """
-    _show(_remote(station, token_file, certificate).post("/v1/stop", Status))
+_add_control("stop", "Stop the motor now.")
+_add_control("pause", "Finish the sheet under way, then wait.")
+_add_control("resume", "End a pause or a stop.")
 
 
 @app.command()

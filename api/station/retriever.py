@@ -129,7 +129,7 @@ def _report_routes(station: Station) -> APIRouter:
         "/events", response_class=_EventStream, summary="The status at each change, as server-sent events"
     )
     async def events(request: Request) -> Response:
-        return _EventStream(_changes(station, getattr(request.app.state, "stopping", threading.Event())))
+        return _EventStream(_changes(station, request.app.state.stopping))
 
     @routes.get("/cards", summary="The latest round's settled IDs")
     def cards() -> list[Result]:

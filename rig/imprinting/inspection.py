@@ -21,6 +21,8 @@ _NEARBY_PX = 5
 # Smaller specks are dust; and the card's edge throws a shadow that moves from scan to scan.
 _SPECK_MM2 = 0.25
 _EDGE_MM = 0.7
+# How dark a scanner's backing is in every channel, and how much of it may show.
+_BACKING, _BACKING_MM = 110, 3
 # The channel that each ink leaves brightest, in OpenCV's order.
 _CHANNEL = {"red": 2, "green": 1}
 _Mask = NDArray[np.bool_]
@@ -64,7 +66,22 @@ def _to_scale(scan: Frame, survey: Survey) -> Frame:
     if across < 5.8:
         raise InputError("A scan is too coarse.", mend="Scan at 200 dpi or more.")
     size = round(card.width_mm * _PX_PER_MM), round(card.height_mm * _PX_PER_MM)
-    return cast(Frame, cv2.resize(scan, size, interpolation=cv2.INTER_AREA))
+    return _without_backing(cast(Frame, cv2.resize(scan, size, interpolation=cv2.INTER_AREA)))
+
+
+def _without_backing(scan: Frame) -> Frame:
+    """Paints over the dark wedges of scanner that show beside a card which went in askew."""
+    dark = np.pad(np.maximum.reduce(cv2.split(scan)) < _BACKING, 1, constant_values=True).view(np.uint8)
+    inside = round(_BACKING_MM * _PX_PER_MM)
+    dark[inside:-inside, inside:-inside] = 0
+    cv2.floodFill(dark, None, (0, 0), (2,))
+    wedges = cv2.dilate((dark == 2).view(np.uint8), np.ones((5, 5), np.uint8))[1:-1, 1:-1]
+    scan[wedges > 0] = _paper(scan)
+    return scan
+
+
+def _paper(scan: Frame) -> NDArray[np.float64]:
+    return np.asarray(np.percentile(scan[::8, ::8].reshape(-1, 3), 75, axis=0))
 
 
 def _aligned(old: Frame, new: Frame) -> Frame:
@@ -74,8 +91,7 @@ def _aligned(old: Frame, new: Frame) -> Frame:
     if likeness < 0.7:
         mend = "Use a ballot of this election as the test card, and scan the same side each time."
         raise InputError("The two scans do not show the same card.", mend=mend)
-    paper = [np.percentile(scan[::8, ::8].reshape(-1, 3), 75, axis=0) for scan in (new, moved)]
-    return cast(Frame, cv2.transform(moved, np.diag(paper[0] / np.maximum(paper[1], 1))))
+    return cast(Frame, cv2.transform(moved, np.diag(_paper(new) / np.maximum(_paper(moved), 1))))
 
 
 def _fit(old: Frame, new: Frame) -> tuple[float, Frame]:
@@ -99,8 +115,11 @@ def _fit(old: Frame, new: Frame) -> tuple[float, Frame]:
 
 
 def _fresh_ink(old: Frame, new: Frame) -> _Blots:
-    darkest = cv2.erode(old, np.ones((_NEARBY_PX, _NEARBY_PX), np.uint8))
-    fresh = np.maximum.reduce(cv2.split(cv2.subtract(darkest, new))) > _DARKER
+    # A thin printed line is darker in whichever scan has it squarely on a row of pixels.
+    before, after = (cv2.GaussianBlur(scan, (3, 3), 0) for scan in (old, new))
+    darkest = cv2.erode(before, np.ones((_NEARBY_PX, _NEARBY_PX), np.uint8))
+    allowed = cv2.addWeighted(darkest, 1.25, darkest, 0, -255 / 4)
+    fresh = np.maximum.reduce(cv2.split(cv2.subtract(allowed, after))) > _DARKER
     edge = math.ceil(_EDGE_MM * _PX_PER_MM)
     fresh[:edge] = fresh[-edge:] = fresh[:, :edge] = fresh[:, -edge:] = False
     # Dots that lie close together count as one blot.

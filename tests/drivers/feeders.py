@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from simulators.clock import SimulatedClock
 from simulators.paper import LETTER_MM
-from simulators.trays import Leaf, Mishaps, Trays
+from simulators.trays import Leaf, Mishaps, Site, Trays
 from tests.rig.retrieval.helpers import Labelled, LabelLens, read_label
 
 
@@ -48,7 +48,7 @@ def machine(rig, folder, cards="", planned=None, seed=1, size_mm=LETTER_MM, **op
     chance, clock = random.Random(seed), SimulatedClock()
     trays = Trays(Mishaps("none", chance))
     trays.mishaps.planned.update(planned or {})
-    made = Machine(rig(trays, clock, chance, folder, LabelLens(), size_mm, **options), trays, clock)
+    made = Machine(rig(Site(trays, clock, chance, folder, LabelLens(), size_mm), **options), trays, clock)
     made.load(cards, size_mm=size_mm)
     try:
         yield made

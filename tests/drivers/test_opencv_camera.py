@@ -72,6 +72,17 @@ def test_a_frame_never_shows_the_sheet_before(lag, stamps):
     assert webcam.released.is_set()
 
 
+def test_a_second_camera_need_not_wait_again():
+    webcam = Webcam()
+    camera = camera_on(webcam)
+    webcam.scene, since = 100, time.monotonic()
+    camera.capture()
+    webcam.read = lambda: (not webcam.released.wait(60), None)
+    assert abs(int(camera.capture(since)[60, 80, 0]) - 100) < 3
+    webcam.release()
+    camera.close()
+
+
 def test_the_format_comes_before_the_size_and_automatic_modes_go_off_first():
     webcam = Webcam()
     camera = camera_on(webcam, exposure=50, focus=30)
