@@ -1,0 +1,123 @@
+import os
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from api.station.config import read_config
+from api.station.imprinter_config import open_station
+
+
+@pytest.fixture
+def root(tmp_path, monkeypatch):
+    """A machine with nothing plugged in."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("api.cli.doctor._ROOT", tmp_path / "root")
+    return tmp_path / "root"
+
+
+def write(path, text=""):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+
+
+def plug(root, socket, usb_id, node=None, link=None):
+    usb = root / "sys/bus/usb/devices" / socket
+    values = dict(zip(("idVendor", "idProduct"), usb_id.split(":"), strict=True)) | {"busnum": 1, "devnum": 4}
+    for name, value in values.items():
+        write(usb / name, f"{value}\n")
+    if node is None:
+        return write(root / "dev/bus/usb/001/004")
+    write(usb / f"{socket}:1.0" / node / "index", "0\n")
+    write(root / "dev" / Path(node).name)
+    if link:
+        (root / "dev/nonesuch").mkdir(exist_ok=True)
+        (root / "dev/nonesuch" / link).symlink_to(f"../{Path(node).name}")
+    return None
+
+
+def test_a_bare_machine_is_told_what_it_lacks(nonesuch, root, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    report = nonesuch("doctor", "--json").json
+    notes = {finding["subject"] for finding in report["findings"] if finding["level"] == "note"}
+    assert notes >= {"sane-utils", "tesseract-ocr", "udev rules", "devices"}
+    assert (report["ok"], report["devices"]) == (True, [])
+
+
+def test_devices_are_found_by_their_stable_names_and_go_into_the_configuration(nonesuch, root):
+    plug(root, "1-1", "0403:6001", "ttyUSB0/tty/ttyUSB0", "printer")
+    plug(root, "1-2", "2341:0043", "tty/ttyACM0", "feeder")
+    plug(root, "1-3", "046d:085e", "video4linux/video2")
+    write(root / "sys/bus/usb/devices/1-3/1-3:1.0/video4linux/video3/index", "1\n")
+    plug(root, "1-4", "04c5:15ff")
+    plug(root, "1-5", "dead:beef", "tty/ttyACM1")
+    found = nonesuch("doctor", "--write", "i.toml", "--json").json["devices"]
+    assert [(device["kind"], str(Path(device["path"]).relative_to(root))) for device in found] == [
+        ("printer", "dev/nonesuch/printer"),
+        ("feeder", "dev/nonesuch/feeder"),
+        ("camera", "dev/video2"),
+        ("fujitsu", "dev/bus/usb/001/004"),
+    ]
+    assert read_config(Path("i.toml")).imprinter.printer.port == found[0]["path"]
+    assert nonesuch("doctor", "--write", "r.toml", "--role", "retriever", "--config", "r.toml").code == 0
+    retriever = read_config(Path("r.toml")).retriever
+    assert (retriever.grbl.port, retriever.camera.device) == (found[1]["path"], found[2]["path"])
+
+
+@pytest.mark.parametrize("role", ["imprinter", "retriever"])
+@pytest.mark.parametrize(
+    "device", [None, ("04c5:132e",), ("1083:1618",), ("046d:085e", "video4linux/video0")]
+)
+def test_every_starting_configuration_is_accepted(nonesuch, root, role, device):
+    if device:
+        plug(root, "1-1", *device)
+    assert nonesuch("doctor", "--write", "s.toml", "--role", role).code == 0
+    table = getattr(read_config(Path("s.toml")), role)
+    assert (table.scanner is not None) == (device is not None and len(device) == 1)
+    assert nonesuch("doctor", "--write", "s.toml").code == 2
+
+
+def test_the_polls_cannot_open_until_the_card_is_measured(nonesuch, root):
+    plug(root, "1-1", "0403:6001", "ttyUSB0/tty/ttyUSB0")
+    refused = nonesuch("doctor", "--write", "s.toml", "--config", "s.toml")
+    assert (refused.code, Path("placement.png").exists()) == (1, True)
+    config = read_config(Path("s.toml"))
+    with open_station(config.imprinter, config.data) as station:
+        assert station.status().attention.kind == "unsafe_placement"
+
+    text = re.sub(r"(?m)^(targets|timing_marks) =.*\n", "", Path("s.toml").read_text())
+    Path("s.toml").write_text(re.sub(r"(?m)^# (?=targets|timing_marks|  \{|\]|throat_mm)", "", text))
+    checked = nonesuch("doctor", "--config", "s.toml")
+    assert re.search(r"ok +placement", checked.out)
+
+    Path("s.toml").write_text(Path("s.toml").read_text().replace("drift_mm", "drfit_mm"))
+    mistyped = nonesuch("doctor", "--config", "s.toml")
+    assert (mistyped.code, 'unknown key "drfit_mm"' in mistyped.err) == (2, True)
+
+
+def test_a_device_that_may_not_be_opened_or_has_no_port_is_a_problem(nonesuch, root, monkeypatch):
+    plug(root, "1-1", "2341:0043", "tty/ttyACM0")
+    plug(root, "1-2", "1a86:7523")
+    # The tests may run as root, whom no mode stops.
+    access = os.access
+    monkeypatch.setattr(os, "access", lambda path, mode: "ttyACM0" not in str(path) and access(path, mode))
+    ran = nonesuch("doctor")
+    assert (ran.code, "may not open" in ran.out, "brltty" in ran.out) == (1, True, True)
+
+
+@pytest.mark.parametrize(("kind", "text"), [("btrfs", "earlier ledgers"), ("tmpfs", "lose the ledger")])
+def test_a_disk_that_is_unfit_for_the_ledger(nonesuch, root, tmp_path, kind, text):
+    write(root / "proc/self/mounts", f"/dev/a / ext4 rw 0 0\n/dev/b {tmp_path.resolve()} {kind} rw 0 0\n")
+    write(root / "proc/swaps", "Filename Type\n/swap file\n")
+    out = nonesuch("doctor", "--write", "s.toml", "--config", "s.toml").out
+    assert (text in out, "swap" in out) == (True, True)
+
+
+def test_installing_names_this_command_and_keeps_a_changed_file(nonesuch, root):
+    for _ in range(2):
+        assert re.search(r"ok +udev rules", nonesuch("doctor", "--install").out)
+    unit = root / "etc/systemd/system/nonesuch@.service"
+    assert f'ExecStart="{Path(sys.executable).with_name("nonesuch")}" serve' in unit.read_text()
+    unit.write_text("changed")
+    assert (nonesuch("doctor", "--install").code, unit.read_text()) == (2, "changed")
