@@ -30,10 +30,10 @@ function show(id, shown) {
   byId(id).hidden = !shown;
 }
 
-function advice({ state, attention, counts, test_print }) {
+function advice({ state, attention, counts, test_print, unsettled }) {
   const cards = counts.imprinted + counts.in_doubt;
-  if (settled?.counts !== JSON.stringify(counts)) settled = null;
-  if (attention) return attention.remedy;
+  if (unsettled || settled?.counts !== JSON.stringify(counts)) settled = null;
+  if (attention) return `${settled?.advice ?? ""} ${attention.remedy}`;
   return {
     setup: test_print.passed ? "The test print passed. Open the polls." : "Run a test print, then open the polls.",
     ready: settled?.advice ?? "The polls are open. The next card can go in.",
@@ -130,7 +130,7 @@ byId("test-again").onclick = () => act("/v1/test-print/restart");
 for (const button of document.querySelectorAll("[data-seen]")) button.onclick = () => settle(button.dataset.seen);
 onSubmit("printed", () => settle("printed", byId("last-digits").value));
 onSubmit("scans", (form) => act("/v1/test-print/scans", new FormData(form), () => form.reset()));
-onSubmit("dice", (form) => act("/v1/dice", { digits: byId("digits").value }, () => form.reset()));
+onSubmit("dice", (form) => act("/v1/dice", { digits: byId("digits").value.replaceAll(" ", "") }, () => form.reset()));
 every(500, async () => {
   try {
     render(await api("GET", "/v1/status"));
