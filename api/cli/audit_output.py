@@ -1,20 +1,50 @@
-"""An audit's state, in words for a terminal."""
+"""What the audit's commands share: the folder, and its state in words for a terminal."""
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from api.cli.output import print_json
 
 if TYPE_CHECKING:
     from rig.audit.commitment import Commitment
     from rig.audit.forecast import Forecast
     from rig.audit.status import ContestStatus, Discrepancy, Status
+    from rig.audit.store import Audit
 
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The audit's folder.", file_okay=False)]
 _LISTED = 10
+
+
+def open_audit(folder: Path) -> "Audit":
+    from rig.audit.store import Audit
+
+    return Audit(folder)
+
+
+def print_plain(value: object) -> None:
+    from rig.audit.history import plain
+
+    print_json(plain(value))
+
+
+def show_status(audit: "Audit", as_json: bool) -> None:
+    from rig.audit.status import status
+
+    (print_plain if as_json else print_status)(status(audit))
+
+
+def _defused(line: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in line)
 
 
 def say(text: str) -> None:
     """Names and IDs come from untrusted files and stations, and must not steer the terminal."""
-    print("".join(char if char.isprintable() or char == "\n" else "?" for char in text))
+    lines = text.split("\n")
+    print("\n".join(line if line.isprintable() else _defused(line) for line in lines))
 
 
 def _names(winners: Sequence[str]) -> str:
@@ -42,9 +72,16 @@ def print_commitment(commitment: "Commitment") -> None:
     say(f"Risk function: {terms.method.risk_function}, drawing {drawing} replacement.")
     for name, plan in commitment.plans.items():
         contest = plan.contest
-        allowed = f", vote for {contest.votes_allowed}" if contest.votes_allowed else ""
+        terms_of = {
+            "vote for": contest.votes_allowed,
+            "share": contest.share,
+            "points": " ".join(map(str, contest.points)),
+            "scores to": contest.max_score,
+        }
+        allowed = "".join(f", {words} {value}" for words, value in terms_of.items() if value)
         cards = f"the {contest.cards:,} cards with the contest" if contest.by_style else "all cards"
         say(f"\n{name}: {_names(contest.winners)} ({contest.rule}{allowed})")
+        say(f"  Candidates: {'; '.join(contest.candidates)}{'; and write-ins' * contest.write_ins}.")
         say(f"  Risk limit {_percent(contest.risk_limit)}, from {cards}. Assertions: {len(plan.leads):,}.")
     say(f"\nFingerprint  {commitment.fingerprint}\nPublish it before the dice are rolled.")
 

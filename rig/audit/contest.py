@@ -25,6 +25,8 @@ Rule = Literal[
     "irv",
 ]
 PARTY_RULES = ("dhondt", "sainte-lague", "hamilton")
+# Under these a card has a limited number of votes, and can be overvoted.
+COUNTED_RULES = ("plurality", "supermajority", *PARTY_RULES)
 # Within these, no sum of leads overflows 64 bits.
 MOST_CARDS = 500_000_000
 MOST_POINTS = 1_000_000
@@ -103,8 +105,11 @@ def flaw(contest: Contest) -> str | None:
         "share must be above 0 and below 1": contest.share is not None and not 0 < contest.share < 1,
         "proposal must be a candidate": contest.proposal not in (None, *contest.candidates),
         "a proposal has one winner at most": bool(contest.proposal) and len(winners) > 1,
+        f"the rule {rule} needs votes_allowed": rule in COUNTED_RULES and not contest.votes_allowed,
         "scores need a max_score": contest.form == "scores" and not contest.max_score,
         "points must hold a number above 0": rule == "borda" and not any(contest.points),
+        f"the rule {rule} takes no points": bool(contest.points) and rule != "borda",
+        f"the rule {rule} takes no max_score": contest.max_score is not None and contest.form != "scores",
         "points cannot be negative": min(contest.points, default=0) < 0,
         f"points and scores must be within {MOST_POINTS:,}": not 0 < contest.most_points <= MOST_POINTS,
         f"votes and seats must be within {MOST_VOTES:,}": votes < 1 or max(votes, len(winners)) > MOST_VOTES,
@@ -123,6 +128,11 @@ def misfit(contest: Contest, vote: Vote) -> str | None:
     elif contest.form == "scores" and names_in(vote):
         return f'has a list of names, but the rule {contest.rule} takes scores, like {{"Alice": 5}}'
     return None
+
+
+def unreadable(contest: Contest, vote: Vote) -> str | None:
+    """Why no board could have read the vote from paper, if so."""
+    return "is redacted, which paper cannot be" if isinstance(vote, Redacted) else misfit(contest, vote)
 
 
 def valid_points(contest: Contest, vote: Vote | None) -> dict[str, int]:

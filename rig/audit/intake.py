@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rig.audit.assorters import Assertion
 from rig.audit.commitment import Commitment, bind
-from rig.audit.contest import PARTY_RULES, Contest, Ints, flaw, misfit
+from rig.audit.contest import COUNTED_RULES, Contest, Ints, flaw, misfit
 from rig.audit.raire import read_assertions
 from rig.audit.settings import Entry, Settings
 from rig.audit.spelling import slips
@@ -12,8 +12,10 @@ from rig.audit.table import table_of
 from rig.elections.errors import InputError
 from rig.elections.model import WRITE_IN, ContestColumn, Cvrs, names_in
 from rig.elections.names import is_write_in, mismatches
+from rig.elections.votes import is_overvote
 
 _STAR_SCORE = 5
+_MANY_OVERVOTES = 0.05
 
 
 def _names_on(column: ContestColumn) -> list[str]:
@@ -43,7 +45,7 @@ def _votes_allowed(entry: Entry, column: ContestColumn, candidates: tuple[str, .
                 f" Name every winner, or confirm with seats = {seats}"
             )
         return allowed
-    if entry.rule in ("supermajority", *PARTY_RULES):
+    if entry.rule in COUNTED_RULES:
         return entry.votes_allowed or column.votes_allowed or 1
     return None
 
@@ -90,14 +92,18 @@ def prepare(cvrs: Cvrs, settings: Settings, manifest_cards: int | None) -> tuple
         raise InputError(problem, file=file, mend="`nonesuch cvrs` lists those that they have.")
     contests: list[Contest] = []
     given: dict[str, list[Assertion]] = {}
+    problems: list[str] = []
     for entry in settings.contests:
         try:
             contests.append(_contest(entry, cvrs.contests[entry.name], cards))
         except ValueError as error:
-            place = f'contest "{entry.name}"'
-            raise InputError(f"{error}.", file=file, place=place, mend="Mend that entry.") from None
+            problems.append(f'contest "{entry.name}": {error}.')
+            continue
         if entry.assertions:
             given[entry.name] = read_assertions(entry.assertions, contests[-1])
+    if problems:
+        mend = "Mend those entries." if problems[1:] else "Mend that entry."
+        raise InputError("\n".join(problems), file=file, mend=mend)
     table, order = table_of(cvrs, names)
     return bind(table, cards, settings.method, contests, given), order
 
@@ -114,8 +120,30 @@ def remarks(cvrs: Cvrs, settings: Settings, manifest_cards: int | None) -> Itera
             f"The contests file bounds the cards at {settings.cards:,}, and the manifest at"
             f" {manifest_cards:,}. The larger is used."
         )
+    if unlisted := [f'"{entry.name}"' for entry in settings.contests if entry.candidates is None]:
+        yield (
+            f"The candidates of {', '.join(unlisted)} come from the CVRs, which are not trusted."
+            " Check them against the printed ballot, or list them in the contests file."
+        )
     for entry in settings.contests:
-        seen = _names_on(cvrs.contests[entry.name])
-        if entry.candidates is not None and (others := [n for n in seen if n not in entry.candidates]):
-            fate = "as write-ins" if entry.write_ins else "for nobody"
-            yield f'In "{entry.name}", unlisted names count {fate}: {", ".join(others[:10])}.'
+        yield from _remarks_on(entry, cvrs.contests[entry.name])
+
+
+def _remarks_on(entry: Entry, column: ContestColumn) -> Iterator[str]:
+    """No sample can show that a rule is wrong, since CVR and card are both counted by it."""
+    name, candidates = entry.name, _candidates(entry, column)
+    if others := [other for other in _names_on(column) if other not in candidates]:
+        fate = "as write-ins" if entry.write_ins else "for nobody"
+        yield f'In "{name}", unlisted names count {fate}: {", ".join(others[:10])}.'
+    if entry.rule == "borda" and entry.points is None and entry.candidates is None:
+        yield f'The points in "{name}" follow from the CVRs naming {len(candidates)} candidates. Check that.'
+    if (allowed := _votes_allowed(entry, column, candidates)) is None:
+        return
+    usual = len(entry.winners) if entry.rule == "plurality" else 1
+    if entry.votes_allowed is None and column.votes_allowed not in (None, usual):
+        yield f'Only the CVRs say that "{name}" is vote for {allowed}. Check that, and state votes_allowed.'
+    counts = column.counts().tolist()
+    votes = zip(column.patterns, counts, strict=True)
+    void = sum(count for vote, count in votes if isinstance(vote, tuple) and is_overvote(vote, allowed))
+    if void > _MANY_OVERVOTES * sum(counts):
+        yield f'"{name}" is taken as vote for {allowed}, which voids {void:,} CVRs as overvotes. Check that.'

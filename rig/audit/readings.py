@@ -3,19 +3,20 @@
 import secrets
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from hashlib import sha256
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from rig.audit.commitment import Commitment
-from rig.audit.contest import misfit
+from rig.audit.contest import unreadable
 from rig.audit.history import Correction, History, Reading, by_id
 from rig.audit.spelling import slips
 from rig.audit.store import Audit, encode, open_round, rounds_of, select
 from rig.elections.errors import InputError
-from rig.elections.model import REDACTED, WRITE_IN, Record, names_in
+from rig.elections.model import WRITE_IN, Record, names_in
+from rig.elections.names import fold, is_write_in
 from rig.elections.native import vote_to_json
 
 _LOCKED = "Change it by a correction, which takes a reason."
@@ -35,17 +36,28 @@ def _problem(commitment: Commitment, contests: Sequence[str], record: Record) ->
     for name, plan in commitment.plans.items():
         if (vote := record.votes.get(name)) is None:
             continue
-        if (
-            problem := "is redacted, which paper cannot be"
-            if vote is REDACTED
-            else misfit(plan.contest, vote)
-        ):
+        if problem := unreadable(plan.contest, vote):
             return f'"{name}" {problem}'
         if others := [other for other in names_in(vote) if other not in plan.contest.names]:
+            # A name on the CVRs is someone else, unless it only respells a candidate.
+            listed = set(map(fold, plan.contest.candidates))
             on_cvrs = {n for seen in commitment.table.patterns[name] if seen for n in names_in(seen)}
-            if unknown := slips([other for other in others if other not in on_cvrs], plan.contest.candidates):
+            doubtful = [other for other in others if other not in on_cvrs or fold(other) in listed]
+            if unknown := slips(doubtful, plan.contest.candidates):
                 return f'"{name}" has no candidate {", ".join(unknown)}; for a write-in, put "{WRITE_IN}"'
     return None
+
+
+def _strange(audit: Audit, records: Sequence[Record]) -> Iterator[str]:
+    """Names too far from any known one to be refused as slips."""
+    plans, contests = audit.commitment.plans, audit.private("contests", list[str])
+    for name in sorted({name for record in records for name in record.votes} - {*contests}):
+        yield f'No CVR has a contest "{name}", so its votes are left out. If it is audited, mend the name.'
+    for name, plan in plans.items():
+        read = {other for record in records for other in names_in(record.votes.get(name, ()))}
+        if others := sorted(other for other in read - {*plan.contest.names} if not is_write_in(other)):
+            fate = "as write-ins" if plan.contest.write_ins else "for nobody"
+            yield f'In "{name}", these are not candidates, and count {fate}: {", ".join(others[:10])}.'
 
 
 def _checked(audit: Audit, records: Iterable[Record], file: object = None) -> list[Record]:
@@ -119,6 +131,10 @@ def _marks(readings: Iterable[Reading]) -> list[bytes]:
     return sorted(encode(reading.votes) for reading in readings)
 
 
+def _stem(number: int, board: str, card_id: str | None, name: str) -> str:
+    return sha256(encode([number, board, card_id, name])).hexdigest()[:32]
+
+
 def enter(
     audit: Audit,
     records: Iterable[Record],
@@ -130,7 +146,7 @@ def enter(
 
     With `another_card`, an ID from a closed round is taken as a second card, and the first reading stands.
     """
-    cards = _checked(audit, records, file)
+    cards = _checked(audit, records := list(records), file)
     by_card_id = defaultdict(list)
     for card in cards:
         by_card_id[card.id].append(card)
@@ -138,11 +154,11 @@ def enter(
     batch = sha256(
         b"".join(_marks(_reading(c, 0, "", "") for c in cards)) + encode(sorted(map(str, by_card_id)))
     )
-    added, unchanged, notes = 0, 0, []
+    added, unchanged, notes = 0, 0, list(_strange(audit, records))
     with audit.transaction(write=True) as db:
         number = open_round(db)
         for card_id, same in sorted(by_card_id.items(), key=lambda item: item[0] or ""):
-            stem = sha256(encode([number, board, card_id, card_id or batch.hexdigest()])).hexdigest()[:32]
+            stem = _stem(number, board, card_id, card_id or batch.hexdigest())
             new = [_reading(card, number, board, f"{stem}-{at}") for at, card in enumerate(same)]
             known = _with_id(db, card_id)
             old = [reading for reading in known if reading.key.startswith(stem)]
@@ -166,6 +182,18 @@ def enter(
     return Entered(added, unchanged, len(cards) - added - unchanged, notes)
 
 
+def take_back(audit: Audit, card_id: str, board: str = "file") -> int:
+    """Undoes `enter` for one ID in the open round. Gives the number of readings removed."""
+    with audit.transaction(write=True) as db:
+        stem, known = _stem(open_round(db), board, card_id, card_id), _with_id(db, card_id)
+        _remove(db, mine := [reading for reading in known if reading.key.startswith(stem)])
+        if known and not mine:
+            problem = f'{card_id} was read in round {known[0].round} by the board "{known[0].board}".'
+            mend = "Only a board's own file readings in the open round can be withdrawn."
+            raise InputError(problem, mend=f"{mend} A closed round takes a correction.")
+    return len(mine)
+
+
 def correct(audit: Audit, card_id: str, record: Record | None, reason: str) -> None:
     """Replaces what the closed rounds read for the ID, if anything. None leaves the card missing."""
     if not (reason := reason.strip()):
@@ -182,7 +210,8 @@ def correct(audit: Audit, card_id: str, record: Record | None, reason: str) -> N
         number = before[0].round if before else closed
         after = _reading(record, number, "correction", "") if record else None
         earlier = select(db, Correction, "corrections WHERE id = ? ORDER BY turn", card_id)
-        if earlier and (earlier[-1].reason, earlier[-1].after) == (reason, after):
+        made = earlier[-1].after if earlier else None
+        if earlier and (earlier[-1].reason, made and made.record) == (reason, record):
             return
         if not before and (after is None or after.id != card_id):
             raise InputError(f"No closed round has a reading of {card_id}.", mend="Check the ID.")

@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from rig.audit.contest import MOST_CARDS, MOST_POINTS, MOST_VOTES, PARTY_RULES, Rule
+from rig.audit.contest import COUNTED_RULES, MOST_CARDS, MOST_POINTS, MOST_VOTES, PARTY_RULES, Rule
 from rig.audit.risk import Method, RiskFunction
 from rig.elections.errors import InputError
 from rig.elections.names import fold, mismatches, tidy
@@ -51,7 +51,7 @@ _OTHER_KEYS = {
 }
 _RANKING_KEYS = ("overvote", "skipped", "repeated")
 _ONLY_FOR = {
-    "votes_allowed": ("plurality", "supermajority", *PARTY_RULES),
+    "votes_allowed": COUNTED_RULES,
     "share": ("supermajority", *PARTY_RULES),
     "proposal": ("supermajority",),
     "points": ("borda",),
@@ -178,6 +178,9 @@ def _entry(table: dict[str, Any], risk_limit: float | str | None, folder: Path |
             raise ValueError(f"the rule {rule} takes no {key}")
     if (limit := risk_limit if typed.risk_limit is None else typed.risk_limit) is None:
         raise ValueError("risk_limit is missing")
+    if not typed.write_ins and typed.candidates is None:
+        # A tabulator could otherwise void the true winner's cards by leaving the name off every CVR.
+        raise ValueError("write_ins = false needs candidates, copied from the ballot")
     if typed.assertions and folder is None:
         raise ValueError("a file of assertions can be named only from the command line")
     winners = [typed.winners] if isinstance(typed.winners, str) else typed.winners

@@ -154,8 +154,17 @@ def close(audit: Audit) -> Status:
     return status(audit)
 
 
-def hand_count(audit: Audit, contest: str, winners: Sequence[str] | None = None, reason: str = "") -> None:
-    """Ends sampling for the contest. The `winners` of the full count become its outcome."""
+def hand_count(
+    audit: Audit,
+    contest: str,
+    winners: Sequence[str] | None = None,
+    reason: str = "",
+    unlisted: Sequence[str] = (),
+) -> None:
+    """Ends sampling for the contest. The `winners` of the full count become its outcome.
+
+    Those among them who are `unlisted` are taken as spelt, however like a candidate's name.
+    """
     with audit.transaction(write=True) as db:
         plans, earlier = audit.committed(db).plans, history_of(db).hand_count(contest := tidy(contest))
         if contest not in plans:
@@ -169,20 +178,17 @@ def hand_count(audit: Audit, contest: str, winners: Sequence[str] | None = None,
             problem = f'The hand count of "{contest}" already has a result.'
             raise InputError(problem, mend="To change it, give a reason. Both stay in the record.")
         if count.winners is not None:
-            _check_result(plans[contest].contest, count.winners)
+            _check_result(plans[contest].contest, count.winners, unlisted)
         db.execute("INSERT INTO hand_counts (data) VALUES (?)", [encode(count)])
 
 
-def _check_result(contest: Contest, winners: list[str]) -> None:
+def _check_result(contest: Contest, winners: list[str], unlisted: Sequence[str]) -> None:
     """Someone who was not listed may have won, so only a near miss of a name is refused."""
-    if unknown := slips(winners, contest.candidates):
-        raise InputError(
-            f'"{contest.name}" has no candidate {", ".join(unknown)}.', mend="Mend the spelling."
-        )
-    seats, repeated = (
-        len(contest.winners),
-        len(set(winners)) < len(winners) and contest.rule not in PARTY_RULES,
-    )
+    if unknown := slips(winners, [*contest.candidates, *map(tidy, unlisted)]):
+        mend = "Mend the spelling. If someone else won, name them with --write-in."
+        raise InputError(f'"{contest.name}" has no candidate {", ".join(unknown)}.', mend=mend)
+    seats = len(contest.winners)
+    repeated = len(set(winners)) < len(winners) and contest.rule not in PARTY_RULES
     if repeated or not all(winners) or (len(winners) != seats and contest.rule != "supermajority"):
         mend = "Name a winner for each, after breaking any tie as the law says."
         raise InputError(f'The seats to fill in "{contest.name}" number {seats}.', mend=mend)

@@ -69,7 +69,9 @@ def history_of(db: sqlite3.Connection) -> History:
 
 def open_round(db: sqlite3.Connection) -> int:
     if (number := History(rounds=rounds_of(db)).open_round) is None:
-        raise InputError("No round is open.", mend="Draw one first.")
+        raise InputError(
+            "No round is open.", mend="Draw one first. A closed round changes only by a correction."
+        )
     return number
 
 

@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Struct
 
 from rig.audit.commitment import TERMS_FILE, VERSION, Commitment, bind, load, read_terms
-from rig.audit.contest import flaw
+from rig.audit.contest import flaw, misfit, unreadable
 from rig.audit.database import is_seed
 from rig.audit.history import Correction, HandCount, History, Reading, Round, Stated, by_id
 from rig.audit.record import SUMS_FILE, files_of, sums_of
@@ -99,6 +99,10 @@ def _commitment(files: Mapping[str, bytes]) -> Commitment:
     with _blaming(", ".join(TABLE_FILES)):
         table = load(files).table
         _require(list(table.patterns) == [contest.name for contest in contests], "they hold other contests")
+    with _blaming("patterns.json"):
+        for contest in contests:
+            for vote in filter(None, table.patterns[contest.name]):
+                _require(not (problem := misfit(contest, vote)), f'in "{contest.name}", a CVR {problem}')
     with _blaming("ids.txt"):
         _require(table.ids == sorted(table.ids), "the IDs are not in order")
         refuse_repeats(table.ids)
@@ -148,6 +152,9 @@ def _history(files: Mapping[str, bytes], commitment: Commitment) -> History:
         for reading in history.readings:
             _require(0 < reading.round <= len(history.rounds), f"{reading.id} was read in no round")
             _require(reading.record.votes.keys() <= before.keys(), f"{reading.id} has an unknown contest")
+            for name, vote in reading.record.votes.items():
+                problem = unreadable(commitment.plans[name].contest, vote)
+                _require(not problem, f'on {reading.id}, "{name}" {problem}')
     with _blaming("corrections.jsonl, readings.jsonl"):
         standing = [*history.readings, *(reading for c in history.corrections for reading in c.before)]
         made = [correction.after for correction in history.corrections if correction.after]

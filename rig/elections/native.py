@@ -3,6 +3,7 @@
 import io
 import json
 from array import array
+from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import chain, filterfalse
 from pathlib import Path
@@ -81,9 +82,16 @@ def to_line(record: Record) -> str:
     return json.dumps({"id": record.id, **container, "votes": votes}, ensure_ascii=False)
 
 
+def _refuse_repeats(pairs: list[tuple[str, object]]) -> None:
+    """A decoder would keep the last of two values, and say nothing."""
+    if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
+        raise ValueError(f"{json.dumps(repeated[0])[:40]} is given twice")
+
+
 def from_line(text: str | bytes, file: object = "", place: str = "") -> Record:
     try:
         line = _decode_line(text)
+        json.loads(text, object_pairs_hook=_refuse_repeats)
         votes = {_name(name): vote_from_json(msgspec.json.decode(raw)) for name, raw in line.votes.items()}
         if len(votes) < len(line.votes):
             raise ValueError("a contest is given twice")

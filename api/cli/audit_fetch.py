@@ -1,0 +1,117 @@
+"""`nonesuch audit list` and `retrieve`: getting a round's cards, by hand or from stations."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from api.cli.audit_output import Folder, open_audit, say
+from api.cli.output import JsonFlag, note, print_json
+from rig.elections.errors import InputError
+
+if TYPE_CHECKING:
+    from api.client.retriever import Progress, StationAddress
+
+Missing = Annotated[bool, typer.Option("--missing", help="Also the cards that earlier rounds did not find.")]
+
+
+def list_cards(
+    folder: Folder,
+    columns: Annotated[Literal["arlo", "colorado"], typer.Option(help="Whose columns to use.")] = "arlo",
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to this new file.")] = None,
+    missing: Missing = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the open round's unread cards as CSV, in the order of the shelves, to fetch them by hand.
+
+    Example: nonesuch audit list my-audit --out round-1.csv
+    """
+    from rig.audit import steps
+    from rig.elections.atomic import write_file
+    from rig.elections.retrieval_list import retrieval_csv
+
+    cards = steps.pull_list(open_audit(folder), missing)
+    if out:
+        if out.exists():
+            raise InputError("already exists.", file=out, mend="Name a new file.")
+        write_file(out, retrieval_csv(cards, columns))
+    if as_json:
+        print_json({"cards": list(map(asdict, cards))})
+    elif out:
+        print(f"Wrote {out}. Cards listed: {len(cards):,}.")
+    else:
+        print(retrieval_csv(cards, columns).decode("utf-8-sig"), end="")
+
+
+def station_addresses(
+    urls: list[str], tokens: list[str], token_files: list[Path], certificates: list[Path]
+) -> "list[StationAddress]":
+    """A token or a certificate that is given once serves every station."""
+    from api.client.connection import StationAddress, address
+
+    for flag, given in (("--token", tokens), ("--token-file", token_files), ("--certificate", certificates)):
+        if len(given) not in (0, 1, len(urls)):
+            raise InputError(f"Give {flag} once, or once for each --station, in the same order.")
+    if tokens and token_files:
+        raise InputError("Give --token or --token-file, not both.")
+    found = []
+    for at, url in enumerate(urls):
+        certificate = certificates[at % len(certificates)] if certificates else None
+        if tokens:
+            found.append(StationAddress(url, tokens[at % len(tokens)].strip(), certificate))
+        else:
+            found.append(
+                address(url, token_files[at % len(token_files)] if token_files else None, certificate)
+            )
+    return found
+
+
+def retrieve(
+    folder: Folder,
+    station: Annotated[list[str], typer.Option(metavar="URL", help="A retriever station. May repeat.")],
+    token_file: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Holds the station's token; or set NONESUCH_TOKEN."),
+    ] = None,
+    token: Annotated[
+        list[str] | None, typer.Option(help="The token itself, which other users of this machine can see.")
+    ] = None,
+    certificate: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="The station's certificate, for https.")
+    ] = None,
+    patience: Annotated[
+        float,
+        typer.Option(min=1, metavar="SECONDS", help="How long a station may go without settling a card."),
+    ] = 7200,
+    missing: Missing = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Have stations fetch the open round's cards. What they say is stored, and never enters the risk.
+
+    Example: nonesuch audit retrieve my-audit --station http://127.0.0.1:8700 --token-file warehouse/token
+    """
+    from api.client.retriever import Stations
+    from rig.audit import claims
+
+    audit, shown = open_audit(folder), [""]
+
+    def show(progress: "Progress") -> None:
+        text = " ".join([f"Settled {progress.settled:,} of {progress.total:,} cards.", *progress.notes])
+        if text != shown[0]:
+            note(text)
+            shown[0] = text
+
+    addresses = station_addresses(station, token or [], token_file or [], certificate or [])
+    claims.retrieve(audit, Stations(addresses, show, patience), missing=missing)
+    number = audit.history().open_round
+    said = [claim for claim in claims.stored(audit) if claim.round == number]
+    lost = {claim.id: claim.reason for claim in said if not claim.found}
+    if as_json:
+        print_json(
+            {"round": number, "requested": len(said), "retrieved": len(said) - len(lost), "not_found": lost}
+        )
+        return
+    print(f"The stations say that they found {len(said) - len(lost):,} of {len(said):,} cards.")
+    for card_id, reason in lost.items():
+        say(f"  Not found: {card_id}. {reason}")

@@ -1,0 +1,114 @@
+"""`nonesuch audit init` and `seed`: all that is fixed before a card is drawn."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from api.cli.audit_output import Folder, print_commitment
+from api.cli.cvrs import SameOption, load_cvrs, print_notes, spellings
+from api.cli.output import JsonFlag, print_json
+from rig.elections.errors import InputError
+
+if TYPE_CHECKING:
+    from rig.elections.manifest import Manifest
+    from rig.elections.model import Cvrs
+
+
+def _cvrs(files: list[Path], jurisdictions: list[str], same: dict[str, str]) -> "Cvrs":
+    if not jurisdictions:
+        return load_cvrs(files, same)
+    from rig.elections.columns import Export
+    from rig.elections.merge import merge
+    from rig.elections.spellings import refuse_two_spellings, unmatched_names
+
+    if len(jurisdictions) != len(files) or not all(
+        name.strip() and ":" not in name for name in jurisdictions
+    ):
+        raise InputError(
+            "Each --cvrs needs one --jurisdiction.", mend="Give the names in order, without a colon."
+        )
+    exports = [Export(load_cvrs([file]), str(file)) for file in files]
+    for name, export in zip(map(str.strip, jurisdictions), exports, strict=True):
+        export.cvrs.ids[:] = [card_id and f"{name}:{card_id}" for card_id in export.cvrs.ids]
+    merged = merge(exports, same)
+    refuse_two_spellings(exports, merged, same)
+    print_notes(unmatched_names(exports, merged, same))
+    return merged
+
+
+def _manifest(files: list[Path]) -> "Manifest | None":
+    if not files:
+        return None
+    from api.cli.manifest import load_manifest
+    from rig.elections.manifest import Manifest
+
+    if len({file.resolve() for file in files}) < len(files):
+        raise InputError("One manifest is named twice.", mend="Name each once, since they are added up.")
+    return Manifest("", [batch for file in files for batch in load_manifest(file).batches])
+
+
+def init(
+    folder: Folder,
+    cvrs: Annotated[list[Path], typer.Option(metavar="FILE", help="A CVR export. May repeat.")],
+    contests: Annotated[Path, typer.Option(metavar="FILE", help="Contests, winners and bounds, as TOML.")],
+    manifest: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A manifest, which bounds the cards. May repeat."),
+    ] = None,
+    jurisdiction: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="One for each --cvrs, where IDs recur among them: 17 becomes NAME:17."
+        ),
+    ] = None,
+    same: SameOption = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace an audit that has no seed yet.")
+    ] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check the CVRs and the bounds, commit to them, and print the fingerprint to publish.
+
+    Example: nonesuch audit init my-audit --cvrs cvrs.zip --contests contests.toml --manifest manifest.csv
+    """
+    from rig.audit import steps
+    from rig.audit.settings import read_settings
+
+    settings, listed = read_settings(contests), _manifest(manifest or [])
+    export = _cvrs(cvrs, jurisdiction or [], spellings(same))
+    audit, notes = steps.init(folder, export, settings, listed, replace=replace)
+    commitment = audit.commitment
+    print_notes(notes)
+    if as_json:
+        plans = {
+            name: {
+                "cards": p.contest.cards,
+                "phantoms": p.phantoms,
+                "dropped": p.dropped,
+                "assertions": len(p.leads),
+            }
+            for name, p in commitment.plans.items()
+        }
+        figures = {"cvrs": len(export), "cards": commitment.terms.cards, "contests": plans, "notes": notes}
+        print_json({"fingerprint": commitment.fingerprint, **figures})
+    else:
+        print_commitment(commitment)
+
+
+def seed(
+    folder: Folder,
+    digits: Annotated[list[str], typer.Argument(metavar="DIGITS", help="20 or more, from dice.")],
+    as_json: JsonFlag = False,
+) -> None:
+    """Enter the dice, once. The inputs cannot change afterwards.
+
+    Example: nonesuch audit seed my-audit 31415926535897932384
+    """
+    from rig.audit.database import take_seed
+
+    taken = take_seed(folder, "".join(digits))
+    if as_json:
+        print_json({"seed": taken})
+    else:
+        print(f"The seed is {taken}.")
