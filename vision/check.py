@@ -1,60 +1,80 @@
 """From the likelihood of each digit to an ID, spending little of the check digits' strength."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from vision.ids import DIGITS, MODULUS, digits_of, hyphenate, is_valid
-from vision.text import Likelihoods
+from vision.ids import DIGITS, MODULUS, RANDOM_DIGITS, digits_of, hyphenate, is_valid, spell
+from vision.reading import Likelihoods
 
-# Only a string with a chance of one in this many is tried, so no more than this many are.
+# A string stands alone only with a chance of one in this many, so no more than this many can.
 MOST_GUESSES = 200
-# The greatest chance of its being another ID at which an ID is still returned.
+# The greatest chance of its being another valid ID at which an ID stands alone.
 MOST_DOUBT = 2e-5
+# The same, where the container's list or Tesseract names the very same ID.
+MOST_DOUBT_IF_SECONDED = 5e-3
+# A digit with less than this share is plainly not what is printed, and nothing may put it there.
+LEAST_SHARE = 5e-4
 
 _PLACES = np.arange(DIGITS)
+_TENTH = pow(10, -1, MODULUS)
+_CHECK_FOR = (1 - np.arange(MODULUS) * 10_000) % MODULUS
 
 
-def likelihood(digits: Likelihoods, card_id: str) -> float:
-    return float(digits[_PLACES, [int(digit) for digit in digits_of(card_id)]].prod())
+@dataclass(frozen=True, slots=True)
+class Guess:
+    """The likeliest of all valid IDs, on a list or not."""
+
+    id: str
+    # Its likelihood among all strings of digits.
+    chance: float
+    # The chance that the print is some other valid ID.
+    doubt: float
+    # Whether it differs from the likeliest string.
+    mended: bool
+
+    @property
+    def stands_alone(self) -> bool:
+        return self.chance * MOST_GUESSES >= 1 and self.doubt <= MOST_DOUBT
 
 
-def best_guess(digits: Likelihoods) -> str | None:
-    """The likeliest valid ID among the few strings worth trying."""
-    best = digits.max(axis=1)
-    # The most that the digits after each place can leave of a string's chance.
-    ahead = np.append(np.cumprod(best[::-1])[-2::-1], 1)
-    guesses = [(1.0, "")]
-    for row, rest in zip(digits.tolist(), ahead.tolist(), strict=True):
-        least = 1 / MOST_GUESSES / rest
-        options = [(share, str(digit)) for digit, share in enumerate(row) if share >= least]
-        guesses = [(p * q, start + digit) for p, start in guesses for q, digit in options if p * q >= least]
-    valid = [guess for guess in guesses if int(guess[1]) % MODULUS == 1 and is_valid(hyphenate(guess[1]))]
-    return hyphenate(max(valid)[1]) if valid else None
+def shares_of(digits: Likelihoods, card_id: str) -> Likelihoods:
+    return digits[_PLACES, [int(digit) for digit in digits_of(card_id)]]
 
 
-def doubt(digits: Likelihoods, card_id: str, turn_odds: float) -> float:
-    """The chance that the print is some other valid ID, or is the other way up."""
-    own = likelihood(digits, card_id)
+def best_guess(digits: Likelihoods, turn_odds: float = 0.0) -> Guess | None:
+    """None unless one valid ID is far likelier than all the others together.
+
+    `turn_odds` are the odds that the line is the other way up, and so holds some unknown string.
+    """
+    card_id = likeliest = hyphenate("".join(map(str, digits.argmax(axis=1))))
+    shares = digits.max(axis=1)
     # Any other valid ID differs in three digits or more. If all such strings together are unlikely
     # enough, there is no need to ask which of them are valid.
-    shares = digits[_PLACES, [int(digit) for digit in digits_of(card_id)]]
-    rivals = own * float(((1 - shares) / shares).sum()) ** 3 / 6
-    if rivals > own * MOST_DOUBT / 2:
-        rivals = max(over_valid_ids(digits, np.add.reduce) - own, 0.0)
-    rivals += turn_odds / MODULUS
-    return rivals / (own + rivals)
+    rivals = float(shares.prod() * np.poly(1 - 1 / shares)[3:].sum())
+    if rivals > shares.prod() * MOST_DOUBT / 10 or not is_valid(likeliest):
+        card_id, all_valid = _long_division(digits)
+        shares = shares_of(digits, card_id)
+        rivals = max(all_valid - float(shares.prod()), 0.0)
+    chance, rivals = float(shares.prod()), rivals + turn_odds / MODULUS
+    doubt = rivals / (chance + rivals)
+    if doubt > MOST_DOUBT_IF_SECONDED or shares.min() < LEAST_SHARE:
+        return None
+    return Guess(card_id, chance, doubt, mended=card_id != likeliest)
 
 
-def over_valid_ids(digits: Likelihoods, combine: Callable[[Likelihoods], Likelihoods]) -> float:
-    """The sum or the greatest of the likelihoods of all strings that pass the check, by long division."""
-    by_remainder = np.ones(1)
-    for row in digits[:-4]:
+def _long_division(digits: Likelihoods) -> tuple[str, float]:
+    """The valid ID that has most of their likelihood, if one has, and the likelihood of all 10**20."""
+    tables = np.zeros((RANDOM_DIGITS + 1, MODULUS))
+    tables[0, 0] = 1
+    for place, row in enumerate(digits[:RANDOM_DIGITS]):
         # Remainder r and digit d give 10 r + d, which is the position in the flattened product.
-        by_remainder = np.outer(by_remainder, row).ravel()
-        if len(by_remainder) > MODULUS:
-            by_remainder = combine(
-                np.pad(by_remainder, (0, -len(by_remainder) % MODULUS)).reshape(-1, MODULUS)
-            )
-    checks = np.einsum("a,b,c,d->abcd", *digits[-4:]).ravel()
-    return float(combine(by_remainder * checks[(1 - np.arange(MODULUS) * 10_000) % MODULUS]))
+        tables[place + 1] = np.dot(tables[place, :, None], row[None]).reshape(10, MODULUS).sum(axis=0)
+    checks = np.outer(np.outer(*digits[-4:-2]), np.outer(*digits[-2:])).ravel()
+    whole = tables[-1] * checks[_CHECK_FOR]
+    remainder, nonce = int(whole.argmax()), 0
+    for power, place in enumerate(reversed(range(RANDOM_DIGITS))):
+        before = (remainder - np.arange(10)) * _TENTH % MODULUS
+        digit = int((tables[place, before] * digits[place]).argmax())
+        remainder, nonce = int(before[digit]), nonce + digit * 10**power
+    return spell(nonce), float(whole.sum())

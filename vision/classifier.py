@@ -1,22 +1,23 @@
-"""A small network that says what stands in the middle of a window on a line of print.
+"""A small convolutional network that says what stands in the middle of a window on a line of print.
 
 `vision.training.build` makes its weights. Lines reach it at one size, as ink on a blank ground.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from vision.reading import Floats, Image
 
 WEIGHTS = Path(__file__).with_name("digits.npz")
+WEIGHTS_VERSION = 1
 
 # The size that a line is brought to, and the window that slides along it, in pixels.
 PITCH, DIGIT_HEIGHT = 12, 14
-ROWS, COLUMNS = 20, 20
+ROWS, COLUMNS, STRIDE = 20, 20, 2
 
 # Classes 0 to 9 are upright digits, and 10 to 19 the same digits upside down.
 HYPHEN, BETWEEN, BLANK, OTHER = 20, 21, 22, 23
@@ -28,7 +29,7 @@ _PAPER_ROWS = 4
 
 
 def normalise(grey: Image, left: float, right: float, middle: float, height: float, pitch: float) -> Floats:
-    """A level line at the standard size, from column `left` to `right`: paper is 0 and its own ink about 1."""
+    """A level line at the standard size, from column `left` to `right`: paper is 0 and ink about 1."""
     along, across = pitch / PITCH, height / DIGIT_HEIGHT
     if max(along, across) > 1.4:
         grey = np.asarray(cv2.GaussianBlur(grey, (0, 0), 0.35 * along, sigmaY=0.35 * across))
@@ -51,20 +52,30 @@ def _spread(by_cell: Floats) -> Floats:
     return np.asarray(cv2.resize(steady, (len(by_cell) * PITCH, 1)))
 
 
-def windows(line: Floats) -> Floats:
-    """A view of every window. Window i is centred on column i + (COLUMNS - 1) / 2."""
-    return sliding_window_view(line, (ROWS, COLUMNS))[0]
-
-
-def classify(some_windows: Floats) -> Floats:
-    """The probability of each class, a row for each window."""
-    *hidden, last = _layers()
-    signal = some_windows.reshape(-1, ROWS * COLUMNS)
-    for weights, bias in hidden:
-        signal = signal @ weights
+def classify(line: Floats) -> Floats:
+    """Each class's probability. Row i is for the window centred on column STRIDE i + (COLUMNS - 1) / 2."""
+    signal = in_strides(line.T)
+    if len(signal) < COLUMNS // STRIDE:
+        return np.zeros((0, CLASSES), np.float32)
+    *hidden, (_, last_weights, last_bias) = _layers()
+    for taps, weights, bias in hidden:
+        signal = side_by_side(signal, taps) @ weights
         signal += bias
         np.maximum(signal, 0, out=signal)
-    return softmax(signal @ last[0] + last[1])
+    return softmax(signal @ last_weights + last_bias)
+
+
+def in_strides(columns: Floats) -> Floats:
+    """Columns of pixels, joined STRIDE at a time and centred on zero."""
+    count = columns.shape[-2] // STRIDE
+    whole = columns[..., : count * STRIDE, :]
+    return whole.reshape(*columns.shape[:-2], count, STRIDE * ROWS) - np.float32(0.3)
+
+
+def side_by_side(signal: Floats, taps: Sequence[int]) -> Floats:
+    """For each place, the features that lie `taps` strides on. This makes a convolution a product."""
+    count = signal.shape[-2] - taps[-1]
+    return np.concatenate([signal[..., tap : tap + count, :] for tap in taps], axis=-1)
 
 
 def softmax(scores: Floats) -> Floats:
@@ -74,7 +85,15 @@ def softmax(scores: Floats) -> Floats:
 
 
 @cache
-def _layers() -> list[tuple[Floats, Floats]]:
+def _layers() -> list[tuple[list[int], Floats, Floats]]:
     with np.load(WEIGHTS) as stored:
-        arrays = [stored[name].astype(np.float32) for name in stored.files]
-    return list(zip(arrays[::2], arrays[1::2], strict=True))
+        if stored["version"] != WEIGHTS_VERSION:
+            raise RuntimeError(f"{WEIGHTS} is of another version. Run: python -m vision.training.build")
+        return [
+            (
+                stored[f"taps{at}"].tolist(),
+                stored[f"weights{at}"].astype("f4"),
+                stored[f"bias{at}"].astype("f4"),
+            )
+            for at in range(len(stored.files) // 3)
+        ]

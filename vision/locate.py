@@ -1,13 +1,12 @@
 """Finds lines of small print in a band, and levels them."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from statistics import median
 
 import cv2
 import numpy as np
 
-from vision.reading import Floats, Image
+from vision.reading import Image
 from vision.sheet import Points, shrunk
 
 # The band is judged in tiles this wide, which is two or three characters.
@@ -29,6 +28,13 @@ class Line:
     middle: float
     slope: float
     height: float
+
+    @property
+    def length(self) -> float:
+        return self.right - self.left
+
+    def could_hold(self, characters: int) -> bool:
+        return self.length > 0.4 * characters * self.height
 
     def middle_at(self, column: float) -> float:
         return self.middle + self.slope * (column - self.left)
@@ -53,6 +59,12 @@ class Strip:
     middle: float
     line: Line
 
+    def core(self, share: float = 1.0) -> Image:
+        """The line from end to end, and this share of its height."""
+        half = share * self.line.height / 2
+        rows = slice(max(0, round(self.middle - half)), round(self.middle + half) + 1)
+        return self.pixels[rows, round(self.line.left) - self.offset : round(self.line.right) - self.offset]
+
 
 def find_lines(band: Image, zoom: float, characters: int) -> list[Line]:
     """Lines that could hold so many characters, likeliest first."""
@@ -62,12 +74,12 @@ def find_lines(band: Image, zoom: float, characters: int) -> list[Line]:
     lines = [
         _fit(chain, zoom) for chain in _chains(_runs(_strokes(small))) if len(chain) >= 2 + characters // 12
     ]
-    lines = [line for line in lines if line.right - line.left > 0.4 * characters * line.height]
-    return sorted(lines, key=lambda line: abs(np.log((line.right - line.left) / line.height / characters)))
+    lines = [line for line in lines if line.could_hold(characters)]
+    return sorted(lines, key=lambda line: abs(np.log(line.length / line.height / characters)))
 
 
 def _strokes(small: Image) -> Image:
-    """Thin dark strokes that cross the band, however faint. Rules along it, solid marks and shadows drop out."""
+    """Thin dark strokes across the band, however faint. Rules along it, solid marks and shadows drop out."""
     soft = cv2.GaussianBlur(small, (3, 3), 0)
     depth = cv2.morphologyEx(soft, cv2.MORPH_BLACKHAT, _STROKE)
     noise = float(np.minimum(depth[::4, ::4], 8).mean())
@@ -136,7 +148,9 @@ def level(band: Image, line: Line) -> Strip:
     size = (round(line.right + _OVERRUN * line.height) - offset, 2 * half + 1)
     source = np.array([[1, 0, offset], [line.slope, 1, line.middle_at(offset) - half]])
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    pixels = np.asarray(cv2.warpAffine(band, source, size, flags=flags, borderMode=cv2.BORDER_REPLICATE))
+    pixels = np.asarray(
+        cv2.warpAffine(band, source, size, flags=flags, borderMode=cv2.BORDER_REPLICATE), np.uint8
+    )
     top, bottom = _extent(pixels[:, round(line.left) - offset : round(line.right) - offset], line.height)
     middle = (top + bottom) / 2
     return Strip(
@@ -168,13 +182,57 @@ def _extent(pixels: Image, rough_height: float) -> tuple[float, float]:
     return first - beyond(first, first - 1), last + beyond(last, last + 1)
 
 
-def pitches(strip: Strip, characters: int) -> list[float]:
-    """Guesses at the distance between characters, best first: from the print's rhythm, and from its length."""
-    line = strip.line
-    rows = slice(max(0, round(strip.middle - line.height / 2)), round(strip.middle + line.height / 2) + 1)
-    profile = strip.pixels[rows, round(line.left) - strip.offset : round(line.right) - strip.offset].mean(
-        axis=0
+def straightened(band: Image, line: Line) -> Line:
+    """Corrects the slope by how far one end of the levelled line lies below the other."""
+    strip = level(band, line)
+    start, third = round(line.left) - strip.offset, round(line.length / 3)
+    ends = [_extent(strip.pixels[:, at : at + third], strip.line.height) for at in (start, start + 2 * third)]
+    # If its top and its bottom tell different stories, one of them is a blot or a neighbour.
+    drops = np.subtract(ends[1], ends[0])
+    tilt = float(np.median([0, *drops])) / (2 * third)
+    return replace(strip.line, middle=strip.line.middle - tilt * line.length / 2, slope=line.slope + tilt)
+
+
+def is_bars(strip: Strip) -> bool:
+    """Timing marks and barcodes are the same from top to bottom, all along."""
+    core = strip.core(0.6).astype(np.float32)
+    parts = max(1, round(strip.line.length / strip.line.height / 10))
+    tiles = core[:, : core.shape[1] // parts * parts].reshape(len(core), parts, -1)
+    tiles = tiles - tiles.mean(axis=2, keepdims=True)
+    upright, whole = np.square(tiles.mean(axis=0)).mean(axis=1), np.square(tiles).mean(axis=(0, 2))
+    return bool(np.sort(upright / (whole + 1e-3))[min(1, parts // 3)] > 0.9)
+
+
+def contrast(band: Image, line: Line) -> float:
+    """How much darker than the paper the line's print is, from 0 to 1."""
+    columns = np.arange(line.left, line.right, 2)
+    rows = (
+        line.middle + line.slope * (columns - line.left) + np.linspace(-0.45, 0.45, 5)[:, None] * line.height
     )
+    at = rows.astype(int).clip(0, len(band) - 1), columns.astype(int).clip(0, band.shape[1] - 1)
+    levels = np.sort(band[at], axis=None)
+    return 1 - float(levels[len(levels) // 12]) / max(float(levels[-len(levels) // 8]), 1)
+
+
+def beside(band: Image, line: Line, pitch: float) -> list[Points]:
+    """Upright boxes at the line's ends that hold enough ink to be its QR code."""
+    boxes = []
+    for column in (line.left - 2.7 * pitch, line.right + 2.7 * pitch):
+        centre = np.array([column, line.middle_at(column)])
+        (left, top), (right, bottom), *inner = (
+            np.clip(centre + reach * pitch, 0, band.shape[::-1]).astype(int)
+            for reach in (-3.2, 3.2, -1.2, 1.2)
+        )
+        heart = band[inner[0][1] : inner[1][1], inner[0][0] : inner[1][0]]
+        if heart.size > 4 * pitch**2 and heart.std() > 0.12 * contrast(band, line) * heart.mean():
+            boxes.append(np.array([(left, top), (right, top), (right, bottom), (left, bottom)], float))
+    return boxes
+
+
+def pitches(strip: Strip, characters: int) -> list[float]:
+    """Guesses at the distance between characters, best first: from the line's rhythm and its length."""
+    line = strip.line
+    profile = strip.core().mean(axis=0)
     profile -= cv2.blur(profile[None], (round(6 * line.height), 1))[0]
     limit = 2 * np.median(np.abs(profile))
     size = 1 << (4 * len(profile)).bit_length()

@@ -1,67 +1,102 @@
 """Images of one card in, its ID out."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Container, Sequence
 
+import cv2
 import numpy as np
 
-from vision import check, codes, locate, sheet, text
-from vision.known import KnownIds
-from vision.reading import Image, Place, Reading
+from vision import sheet
+from vision.reading import Image, Reading
+from vision.search import Aids, Search, Sighting
 from vision.serials import SerialPattern
 
 __all__ = ["KnownIds", "Reading", "SerialPattern", "read_card"]
 
+KnownIds = frozenset[str]
+
+# Print on the other side that is less than this share as dark may be the same mark showing through.
+_SHOWS_THROUGH = 0.4
+
 
 def read_card(
     images: Sequence[Image],
-    among: KnownIds | Collection[str] | None = None,
+    among: Container[str] | None = None,
     serials: SerialPattern | None = None,
+    *,
+    tesseract: bool = True,
 ) -> Reading:
-    """Reads one card from one image, or from its front and back."""
-    known = among if isinstance(among, KnownIds) else KnownIds(among or ())
-    found: list[Reading] = []
+    """Reads one card from one image, or from its front and back.
+
+    `among` holds the IDs that the container is known to hold. It can second a reading, never propose one.
+    Tesseract takes its picture through a temporary file, so a precinct passes `tesseract=False`.
+    """
+    aids = Aids(() if among is None else among, serials, tesseract)
+    found: list[Sighting] = []
+    searches: list[Search] = []
     for number, image in enumerate(images):
-        edges = sheet.paper_edges(image)
+        edges, marks = sheet.paper_edges(image), []
         for cut in (sheet.margins, sheet.close_ups):
-            marks = [mark for band in cut(image, edges) for mark in _marks(band, number, known)]
-            found += marks
-            if marks:
+            for band in cut(image, edges):
+                searches.append(Search(band, number, aids))
+                marks += searches[-1].marks()
+            if any(mark.id for mark in marks):
                 break
-    read = [mark for mark in found if mark.id]
-    if len({mark.id for mark in read}) > 1:
-        return Reading(problem="two-marks", where=read[0].where)
-    return (read or found or [Reading(problem="no-mark")])[0]
+        found += marks
+    return _verdict(found or [smudge for search in searches for smudge in search.smudges()])
 
 
-def _marks(band: sheet.Band, number: int, known: KnownIds) -> list[Reading]:
-    def place(corners: sheet.Points) -> Place:
-        return Place(number, tuple((x, y) for x, y in band.in_image(corners).tolist()), 0.0)
+def _verdict(found: list[Sighting]) -> Reading:
+    if not found:
+        return Reading(problem="no-mark")
+    first, *rest = sorted(found, key=lambda each: (each.id is None, each.doubt, -each.contrast))
+    # A code has no contrast of its own to go by, so that of the darkest print stands in.
+    darkest = max(each.contrast for each in found)
+    beside, apart = [], []
+    for other in rest:
+        if other.id and other.id == first.id:
+            continue
+        if _is_one_mark(first, other):
+            beside += [other] if other.id or _gainsays(other, first.id) else []
+        elif other.id or _is_second_mark(other, first, darkest):
+            apart.append(other)
+    if apart:
+        return Reading(problem="two-marks", where=first.where, others=tuple(each.where for each in apart))
+    if beside:
+        return Reading(problem="disagree", where=first.where, others=tuple(each.where for each in beside))
+    return first.reading()
 
-    grey = sheet.grey(band.pixels)
-    marks = [Reading(code.text, "qr", 1.0, place(code.corners)) for code in codes.find_qr(grey)]
-    done: list[locate.Line] = []
-    for zoom in band.zooms:
-        for line in locate.find_lines(grey, zoom, 29)[:6]:
-            if any(other.covers(line) for other in done):
-                continue
-            strip = locate.level(grey, line)
-            best = None
-            for pitch in locate.pitches(strip, 29):
-                ink = text.at_standard_size(strip, pitch)
-                if ink.shape[1] < 200 or not text.may_be_digits(ink, 29):
-                    break
-                seen = text.fit_layout(strip, ink, pitch, text.ID_LAYOUT)
-                if seen is None or seen.fit < 0.4 or seen.fits[4::5].mean() < 0.3:
-                    continue
-                best = Reading(problem="unreadable", where=place(seen.line.corners()))
-                guess = check.best_guess(seen.digits)
-                match = (guess, check.doubt(seen.digits, guess, seen.turn_odds)) if guess else None
-                if match is None or match[1] > check.MOST_DOUBT:
-                    match = known.match(seen.digits)
-                if match:
-                    best = Reading(match[0], "ocr", float(np.clip(1 - match[1], 0, 1)), best.where)
-                    done.append(seen.line)
-                    break
-            if best:
-                marks.append(best)
-    return marks
+
+def _is_one_mark(one: Sighting, other: Sighting) -> bool:
+    """Whether they overlap, or are a code and the line that stands next to it."""
+    if one.where.image != other.where.image:
+        return False
+    reach = 0.0 if (one.text is None) == (other.text is None) else 6.0
+    for outer, inner in ((one, other), (other, one)):
+        outline, corners = (np.array(each.where.corners, np.float32) for each in (outer, inner))
+        spots = [corners.mean(axis=0), *(corners if reach else [])]
+        nearest = max(cv2.pointPolygonTest(outline, spot.tolist(), measureDist=True) for spot in spots)
+        if -nearest <= reach * max(one.where.pixels_per_mm, other.where.pixels_per_mm):
+            return True
+    return False
+
+
+def _gainsays(sighting: Sighting, card_id: str | None) -> bool:
+    """Whether print that was not read is still plainly not this ID."""
+    text = sighting.text
+    if text is None or card_id is None or len(card_id) != len(text.layout):
+        return False
+    sure = text.digits.max(axis=1)
+    differs = np.array([a != b for a, b in zip(text.likeliest, card_id, strict=True) if a.isdigit()])
+    # Wear makes a digit or two look like others. In print that is clean throughout, one is enough.
+    return bool((differs & (sure > 0.98)).sum() >= (1 if sure.prod() > 0.95 else 3))
+
+
+def _is_second_mark(unread: Sighting, first: Sighting, darkest: float) -> bool:
+    if unread.text is None or unread.text.fit < 0.6:
+        return False
+    if unread.where.image != first.where.image and unread.contrast < _SHOWS_THROUGH * darkest:
+        return False
+    if first.id is None or len(first.id) != len(unread.text.layout):
+        return first.text is not None and first.text.layout == unread.text.layout
+    same = sum(a == b for a, b in zip(unread.text.likeliest, first.id, strict=True))
+    return same < 0.75 * len(first.id) or _gainsays(unread, first.id)

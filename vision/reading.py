@@ -9,14 +9,17 @@ from numpy.typing import NDArray
 # Grey (rows, columns) or BGR (rows, columns, 3), as OpenCV has them.
 Image = NDArray[np.uint8]
 Floats = NDArray[np.float32]
+# A row for each digit in reading order: the probabilities of 0 to 9.
+Likelihoods = NDArray[np.float64]
 
 Method = Literal["qr", "ocr", "code128"]
+Aid = Literal["check-digits", "list", "tesseract", "pyzbar"]
 Problem = Literal["no-mark", "unreadable", "disagree", "two-marks"]
 
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """Where a mark is. `corners` are (x, y) pixels, clockwise from the top left of the mark as one reads it."""
+    """Where a mark is. `corners` are (x, y) pixels, clockwise from its top left as one reads it."""
 
     image: int
     corners: tuple[tuple[float, float], ...]
@@ -32,3 +35,7 @@ class Reading:
     confidence: float = 0.0
     where: Place | None = None
     problem: Problem | None = None
+    # What it took besides a plain look.
+    aid: Aid | None = None
+    # The second mark, or the part of the mark that disagrees.
+    others: tuple[Place, ...] = ()

@@ -31,6 +31,8 @@ class Band:
     zooms: tuple[float, ...]
     # No mark is shorter than this share of the band.
     shortest: float = 0.0
+    # Its pixels a millimetre, or 0 if the card's width is not in view.
+    scale: float = 0.0
 
     def in_image(self, points: Points) -> Points:
         return points @ self.to_image[:, :2].T + self.to_image[:, 2]
@@ -104,6 +106,12 @@ def _one_a_side(edges: list[Edge]) -> list[Edge]:
     return kept
 
 
+def card_scale(edges: list[Edge]) -> float | None:
+    """Pixels a millimetre, if the paper in view has the proportions of a whole card."""
+    short, long = sorted((edges[0].along, edges[0].across)) if edges else (1, 0)
+    return short / CARD_WIDTH_MM if 1.2 < long / short < STRIP_ASPECT else None
+
+
 def margins(image: Image, edges: list[Edge]) -> list[Band]:
     """Where a mark would be if the paper in view is a whole card, or a strip of margin."""
     if not edges:
@@ -119,7 +127,9 @@ def margins(image: Image, edges: list[Edge]) -> list[Band]:
             depth = max(MARGIN_MM * scale, 0.065 * edge.along)
             shrink = min(1, READ_SCALE / scale)
             pixels, to_image = _cut(image, edge, depth, shrink)
-            bands.append(Band(pixels, to_image, (min(1, SEARCH_SCALE / scale / shrink),)))
+            bands.append(
+                Band(pixels, to_image, (min(1, SEARCH_SCALE / scale / shrink),), scale=scale * shrink)
+            )
     return bands
 
 

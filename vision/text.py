@@ -1,30 +1,34 @@
 """Fits a layout of digits and hyphens to a levelled line, and weighs each digit."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vision import classifier
-from vision.classifier import BETWEEN, BLANK, COLUMNS, HYPHEN, OTHER, PITCH
+from vision import classifier, locate
+from vision.classifier import BETWEEN, BLANK, COLUMNS, HYPHEN, OTHER, PITCH, STRIDE
 from vision.locate import Line, Strip
-from vision.reading import Floats
-
-Likelihoods = NDArray[np.float64]
+from vision.reading import Floats, Image, Likelihoods
 
 ID_LAYOUT = "-".join(["####"] * 6)
-_STRIDE = 2
+_CELL = PITCH // STRIDE
 # The cost of each distance between neighbours, in strides. Some faces have a narrow hyphen.
-_STEPS = {4: 3.0, 5: 0.7, 6: 0.0, 7: 0.7, 8: 4.0}
+_STEPS = np.array([4, 5, 6, 7, 8])
+_STEP_COSTS = np.array([3.0, 0.7, 0.0, 0.7, 4.0], np.float32)
 # What the classifier is never trusted to rule out, for each wrong digit.
 _LEAST = 2e-5
+# A fit this good needs no other pitch tried.
+_GOOD_FIT = 0.8
+# Further looks at a line: its height as a share of that measured, and how many heights lower.
+_LOOKS = ((1.0, 0.0), (0.92, 0.03), (1.1, -0.03))
 
 
 @dataclass(frozen=True, slots=True)
 class Text:
-    # A row for each digit in reading order: the probabilities of 0 to 9.
+    layout: str
     digits: Likelihoods
-    # How far each place of the layout looks like what belongs there, from 0 to 1.
+    # How far each place of the layout looks like what belongs there, from 0 to 1, in reading order.
     fits: Floats
     # Whether there is bare paper before and after, from 0 to 1.
     alone: float
@@ -40,59 +44,97 @@ class Text:
 
     @property
     def likeliest(self) -> str:
-        return "".join(map(str, self.digits.argmax(axis=1)))
+        return self.layout.replace("#", "{}").format(*self.digits.argmax(axis=1))
 
 
-def at_standard_size(strip: Strip, pitch: float) -> Floats:
+def best_fit(strip: Strip, layout: str) -> Text | None:
+    """`layout` has # for a digit, with hyphens and spaces. None if the line is nothing like it."""
+    best = None
+    for pitch in locate.pitches(strip, len(layout)):
+        ink = _at_standard_size(strip, pitch)
+        if not _may_be_digits(ink, len(layout)):
+            break
+        text = _fit(strip, classifier.classify(ink), pitch, layout)
+        if text and (best is None or text.fit > best.fit):
+            best = text
+        if best and best.fit > _GOOD_FIT:
+            break
+    return best
+
+
+def look_again(band: Image, text: Text) -> list[Text]:
+    """The line cut out anew, now that its ends and pitch are known, and framed in a few ways."""
+    strip = locate.level(band, locate.straightened(band, text.line))
+    looks = []
+    for tall, lower in _LOOKS:
+        height = strip.line.height
+        framed = replace(
+            strip, middle=strip.middle + lower * height, line=replace(strip.line, height=tall * height)
+        )
+        seen = classifier.classify(_at_standard_size(framed, text.pitch))
+        if look := _fit(framed, seen, text.pitch, text.layout):
+            looks.append(look)
+    return looks or [text]
+
+
+def pooled(looks: Sequence[Text]) -> Text:
+    """One opinion from several looks, so that looking again costs one guess and not one a look."""
+    best = max(looks, key=lambda look: look.fit)
+    alike = [
+        look
+        for look in looks
+        if look.upside_down == best.upside_down and abs(look.line.left - best.line.left) < best.pitch
+    ]
+    digits = np.exp(np.mean([np.log(look.digits) for look in alike], axis=0))
+    return replace(best, digits=digits / digits.sum(axis=1, keepdims=True))
+
+
+def _at_standard_size(strip: Strip, pitch: float) -> Floats:
     return classifier.normalise(
         strip.pixels, 0, strip.pixels.shape[1], strip.middle, strip.line.height, pitch
     )
 
 
-def may_be_digits(ink: Floats, characters: int) -> bool:
-    """A quick look, which spares timing marks and words the cost of a full reading."""
-    # The step is out of time with the pitch, so that some of the windows are centred.
-    seen = classifier.classify(classifier.windows(ink)[:: PITCH + 5])
-    digit_like = 1 - seen[:, OTHER] - seen[:, BLANK]
-    span = min(len(seen), max(2, characters // 2))
-    return bool(np.convolve(digit_like, np.ones(span), "valid").max() > 0.45 * span)
+def _may_be_digits(ink: Floats, characters: int) -> bool:
+    """A glance at pieces of a long line, which spares words the cost of a full reading."""
+    piece, step = 3 * PITCH, max(3, characters // 3) * PITCH
+    starts = range(3 * PITCH, ink.shape[1] - piece, step)
+    if len(starts) < 5:
+        return True
+    seen = classifier.classify(np.hstack([ink[:, start : start + piece] for start in starts]))
+    whole = np.arange(len(starts))[:, None] * (piece // STRIDE) + np.arange((piece - COLUMNS) // STRIDE + 1)
+    digit_like = (1 - seen[:, OTHER] - seen[:, BLANK])[whole].mean(axis=1)
+    return bool(np.convolve(digit_like, np.ones(3), "valid").max() > 1.5)
 
 
-def fit_layout(strip: Strip, ink: Floats, pitch: float, layout: str) -> Text | None:
-    """`layout` has # for a digit, with hyphens and spaces. None if the line is too short for it."""
-    windows = classifier.windows(ink)
-    seen = classifier.classify(windows[::_STRIDE])
-    likeness = {
-        "#": seen[:, :HYPHEN].sum(axis=1),
-        "-": seen[:, HYPHEN],
-        " ": seen[:, BLANK] + seen[:, BETWEEN] / 2,
-    }
-    # The floor lets the layout pass over a few characters that are hidden.
-    scores = {symbol: np.log(share + 0.02) for symbol, share in likeness.items()}
-    paths = {order: _best_path([scores[symbol] for symbol in order]) for order in {layout, layout[::-1]}}
-    if not np.isfinite(paths[layout][0]):
+def _fit(strip: Strip, seen: Floats, pitch: float, layout: str) -> Text | None:
+    if len(seen) < len(layout) * _STEPS[0]:
         return None
-    ways = []
+    kinds = np.stack([seen[:, :HYPHEN].sum(axis=1), seen[:, HYPHEN], seen[:, BLANK] + seen[:, BETWEEN] / 2])
+    ways, paths = [], {}
     for turned, order in enumerate((layout, layout[::-1])):
-        places = _steadied(paths[order][1], np.array([likeness[symbol] for symbol in order]))
-        is_digit = np.array(list(order)) == "#"
-        near = np.clip(places[is_digit, None] + [-1, 0, 1], 0, len(seen) - 1)
-        shares = _agreed(seen[near])[:, 10 * turned : 10 * turned + 10]
-        others = sum(
-            scores[symbol][place] for symbol, place in zip(order, places, strict=True) if symbol != "#"
-        )
-        ways.append((float(np.log(shares.sum(axis=1) + 0.01).sum() + others), shares, places, order))
+        symbols = np.array(["#- ".index(symbol) for symbol in order])
+        likeness, is_digit = kinds[symbols], symbols == 0
+        if order not in paths:
+            # The floor lets the layout pass over a few characters that are hidden.
+            paths[order] = _steadied(_best_path(np.log(likeness + 0.02)), likeness)
+        places = paths[order]
+        fits = likeness[np.arange(len(order)), places]
+        near = _near(places[is_digit], len(seen))
+        shares = seen[near, 10 * turned : 10 * turned + 10].mean(axis=1, dtype=np.float64)
+        score = np.log(shares.sum(axis=1) + 0.01).sum() + np.log(fits[~is_digit] + 0.02).sum()
+        ways.append((float(score), _weighed(shares, fits[is_digit]), places, fits))
     upside_down = ways[1][0] > ways[0][0]
-    _, shares, places, order = ways[upside_down]
-    # A window that hardly looks like a digit says little about which digit it is.
-    digits = (shares[::-1] if upside_down else shares) + _LEAST
-    columns = strip.offset + (places * _STRIDE + (COLUMNS - 1) / 2) * pitch / PITCH
+    _, digits, places, fits = ways[upside_down]
+    columns = strip.offset + (places * STRIDE + (COLUMNS - 1) / 2) * pitch / PITCH
     found_pitch = float(columns[-1] - columns[0]) / (len(layout) - 1)
     left, right = float(columns[0]) - found_pitch / 2, float(columns[-1]) + found_pitch / 2
-    flanks = np.clip([places[0] - 7, places[-1] + 7], 0, len(seen) - 1)
+    beyond = np.array([_CELL + 1, 2 * _CELL])
+    flanks = np.clip([places[0] - beyond, places[-1] + beyond], 0, len(seen) - 1)
     return Text(
-        digits=digits / digits.sum(axis=1, keepdims=True),
-        fits=np.array([likeness[symbol][place] for symbol, place in zip(order, places, strict=True)]),
+        layout=layout,
+        digits=digits[::-1] if upside_down else digits,
+        fits=fits[::-1] if upside_down else fits,
         alone=float(seen[flanks, BLANK].min()),
         upside_down=upside_down,
         turn_odds=float(np.exp(-abs(ways[0][0] - ways[1][0]))),
@@ -101,31 +143,34 @@ def fit_layout(strip: Strip, ink: Floats, pitch: float, layout: str) -> Text | N
     )
 
 
-def _agreed(near: Floats) -> Likelihoods:
-    """One opinion a digit from three neighbouring windows, each counting as far as it sees a digit."""
-    shares = near[:, :, :HYPHEN].astype(np.float64)
-    return np.asarray(shares.mean(axis=1))
+def _weighed(shares: Likelihoods, fits: Floats) -> Likelihoods:
+    """A window that hardly looks like a digit says little about which digit it is."""
+    digits = shares + _LEAST + 0.02 * (1 - fits[:, None]) ** 2
+    return np.asarray(digits / digits.sum(axis=1, keepdims=True))
+
+
+def _near(places: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+    return np.asarray((places[:, None] + np.arange(-1, 2)).clip(0, count - 1), np.intp)
 
 
 def _steadied(places: NDArray[np.intp], likeness: Floats) -> NDArray[np.intp]:
     """Moves each place to the middle of the windows around it that see its character."""
-    near = np.clip(places[:, None] + [-1, 0, 1], 0, likeness.shape[1] - 1)
+    near = _near(places, likeness.shape[1])
     weights = np.take_along_axis(likeness, near, axis=1) + 0.01
     return np.asarray(np.rint((near * weights).sum(axis=1) / weights.sum(axis=1)), np.intp)
 
 
-def _best_path(scores: list[Floats]) -> tuple[float, NDArray[np.intp]]:
+def _best_path(scores: Floats) -> NDArray[np.intp]:
     """Viterbi: the window for each place of the layout, such that they score best together."""
-    count, far = len(scores[0]), max(_STEPS)
-    steps, costs = np.array(list(_STEPS)), np.array(list(_STEPS.values()), np.float32)[:, None]
-    earlier = far + np.arange(count) - steps[:, None]
+    count, far = scores.shape[1], _STEPS[-1]
+    earlier = far + np.arange(count) - _STEPS[:, None]
     totals = np.full((len(scores), far + count), -np.inf, np.float32)
     totals[0, far:] = scores[0]
     for place in range(1, len(scores)):
-        totals[place, far:] = (totals[place - 1][earlier] - costs).max(axis=0) + scores[place]
+        totals[place, far:] = (totals[place - 1].take(earlier) - _STEP_COSTS[:, None]).max(axis=0) + scores[
+            place
+        ]
     path = [int(totals[-1, far:].argmax())]
-    best = float(totals[-1, far + path[0]])
-    if np.isfinite(best):
-        for row in totals[-2::-1]:
-            path.append(path[-1] - int(steps[(row[earlier[:, path[-1]]] - costs[:, 0]).argmax()]))
-    return best, np.array(path[::-1])
+    for row in totals[-2::-1]:
+        path.append(path[-1] - int(_STEPS[(row[earlier[:, path[-1]]] - _STEP_COSTS).argmax()]))
+    return np.array(path[::-1])

@@ -7,25 +7,38 @@ It sees only lines that it renders, never a sample image.
 """
 
 import argparse
-from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
-from vision.classifier import CLASSES, COLUMNS, DARKEST, HYPHEN, ROWS, WEIGHTS, softmax
+from vision.classifier import (
+    CLASSES,
+    COLUMNS,
+    DARKEST,
+    HYPHEN,
+    ROWS,
+    STRIDE,
+    WEIGHTS,
+    WEIGHTS_VERSION,
+    in_strides,
+    side_by_side,
+    softmax,
+)
 from vision.reading import Floats, Image
 from vision.training.faces import FONTS
 from vision.training.lines import UNLABELLED, Labels, training_line
 
-WIDTHS = (ROWS * COLUMNS, 320, 192, 128, CLASSES)
-BATCH = 512
+# Each layer's taps, in strides along the line, and its features. Together the taps span one window.
+LAYERS = (((0, 1, 2), 128), ((0, 1, 2), 128), ((0, 2, 4), 160), ((0, 1), 128), ((0,), CLASSES))
+# A step trains on so many pieces of line, each of so many columns.
+PIECES, PIECE_COLUMNS = 8, 160
 LEARNING_RATE, DECAY = 2e-3, 0.03
 
 
 def render(lines: int, chance: Generator) -> tuple[Image, Labels]:
-    """All the lines end to end, a row for each of their columns, and the label of the window that starts there."""
+    """The lines end to end, a row for each column, and the label of the window that starts there."""
     columns, labels = [], []
     for _ in range(lines):
         line, answers = training_line(chance)
@@ -34,45 +47,51 @@ def render(lines: int, chance: Generator) -> tuple[Image, Labels]:
     return np.ascontiguousarray(np.concatenate(columns)), np.concatenate(labels)
 
 
+def first_parameters(chance: Generator) -> list[Floats]:
+    """Weights and biases by turns."""
+    parameters, inputs = [], STRIDE * ROWS
+    for taps, outputs in LAYERS:
+        inputs *= len(taps)
+        parameters.append(chance.normal(0, (2 / inputs) ** 0.5, (inputs, outputs)).astype(np.float32))
+        parameters.append(np.zeros(outputs, np.float32))
+        inputs = outputs
+    return parameters
+
+
 def gradients(parameters: list[Floats], batch: Floats, answers: Labels) -> tuple[list[Floats], float]:
-    """Backpropagation of the cross-entropy. `parameters` alternate weights and biases."""
-    signals = [batch]
-    for weights, bias in zip(parameters[:-2:2], parameters[1:-2:2], strict=True):
-        signals.append(np.maximum(signals[-1] @ weights + bias, 0))
-    error = softmax(signals[-1] @ parameters[-2] + parameters[-1])
-    right = np.arange(len(answers)), answers
-    loss = float(-np.log(error[right]).mean())
+    """Backpropagation of the cross-entropy. `batch` is (piece, column, row), with an answer a window."""
+    signals, inputs = [in_strides(batch)], []
+    for (taps, outputs), weights, bias in zip(LAYERS, parameters[::2], parameters[1::2], strict=True):
+        inputs.append(side_by_side(signals[-1], taps).reshape(-1, len(weights)))
+        scores = inputs[-1] @ weights + bias
+        signals.append(np.maximum(scores, 0).reshape(len(batch), -1, outputs))
+    error, right = softmax(scores), (np.arange(len(answers)), answers)
+    # Digits are what must be right, so they get more of the training than their share.
+    worth = np.select([answers == UNLABELLED, answers < HYPHEN], [0, 1], 0.4).astype(np.float32)
+    loss = float(-(worth * np.log(error[right])).mean())
     error[right] -= 1
+    error *= worth[:, None]
     found: list[Floats] = []
-    for layer in reversed(range(len(signals))):
-        found[:0] = [signals[layer].T @ error, error.sum(axis=0)]
+    for layer in reversed(range(len(LAYERS))):
+        found[:0] = [inputs[layer].T @ error, error.sum(axis=0)]
         if layer:
-            error = (error @ parameters[2 * layer].T) * (signals[layer] > 0)
+            below, taps = np.zeros_like(signals[layer]), LAYERS[layer][0]
+            by_tap = (error @ parameters[2 * layer].T).reshape(len(batch), -1, len(taps), below.shape[2])
+            for number, tap in enumerate(taps):
+                below[:, tap : tap + by_tap.shape[1]] += by_tap[:, :, number]
+            error = (below * (signals[layer] > 0)).reshape(-1, below.shape[2])
     return found, loss
-
-
-def _starts(labels: Labels, chance: Generator) -> NDArray[np.intp]:
-    """Digits are what must be right, so they get more of the training than their share."""
-    starts = chance.integers(len(labels), size=5 * BATCH)
-    wanted = (labels[starts] != UNLABELLED) & (
-        (labels[starts] < HYPHEN) | (chance.random(len(starts)) < 0.35)
-    )
-    return starts[wanted][:BATCH]
 
 
 def train(columns: Image, labels: Labels, steps: int, chance: Generator) -> list[Floats]:
     """AdamW, with a learning rate that warms up and then falls to nothing."""
-    parameters: list[Floats] = []
-    for inputs, outputs in pairwise(WIDTHS):
-        parameters.append(chance.normal(0, (2 / inputs) ** 0.5, (inputs, outputs)).astype(np.float32))
-        parameters.append(np.zeros(outputs, np.float32))
+    parameters = first_parameters(chance)
     means, squares = ([np.zeros_like(array) for array in parameters] for _ in range(2))
-    windows = np.lib.stride_tricks.sliding_window_view(columns.ravel(), ROWS * COLUMNS)[::ROWS]
     losses = []
     for step in range(steps):
-        starts = _starts(labels, chance)
-        batch = windows[starts] * np.float32(DARKEST / 255) - np.float32(0.3)
-        found, loss = gradients(parameters, batch, labels[starts])
+        places = chance.integers(len(labels) - PIECE_COLUMNS, size=(PIECES, 1)) + np.arange(PIECE_COLUMNS)
+        answers = labels[places[:, : PIECE_COLUMNS - COLUMNS + 1 : STRIDE]].ravel()
+        found, loss = gradients(parameters, columns[places] * np.float32(DARKEST / 255), answers)
         rate = LEARNING_RATE * min(step / 300, 1 - step / steps)
         for array, gradient, mean, square in zip(parameters, found, means, squares, strict=True):
             # Without this, the averages of an idle unit sink into denormal numbers, which are slow.
@@ -84,10 +103,15 @@ def train(columns: Image, labels: Labels, steps: int, chance: Generator) -> list
         losses.append(loss)
         if step % 2000 == 1999:
             print(f"step {step + 1}: loss {np.mean(losses[-2000:]):.4f}", flush=True)
-    # Training took windows column by column and centred on zero. The reader does neither.
-    parameters[1] -= 0.3 * parameters[0].sum(axis=0)
-    parameters[0] = parameters[0].reshape(COLUMNS, ROWS, -1).swapaxes(0, 1).reshape(ROWS * COLUMNS, -1)
     return parameters
+
+
+def save(parameters: list[Floats], path: Path) -> None:
+    arrays: dict[str, Any] = {"version": WEIGHTS_VERSION}
+    for at, (taps, _) in enumerate(LAYERS):
+        weights, bias = (array.astype(np.float16) for array in parameters[2 * at : 2 * at + 2])
+        arrays |= {f"taps{at}": taps, f"weights{at}": weights, f"bias{at}": bias}
+    np.savez_compressed(path, **arrays)
 
 
 def main() -> None:
@@ -101,8 +125,7 @@ def main() -> None:
         print(*FONTS)
         return
     chance = np.random.default_rng(0)
-    parameters = train(*render(asked.lines, chance), asked.steps, chance)
-    np.savez_compressed(asked.out, *(array.astype(np.float16) for array in parameters))
+    save(train(*render(asked.lines, chance), asked.steps, chance), asked.out)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ FONTS = {
 # Ways to draw each digit in 5 x 7 dots. A row is a hexadecimal number whose five bits are its dots.
 _SHAPES = {
     "0": "0e11111111110e 0e11131519110e 040a1111110a04 1f11111111111f 0e11111511110e 0c12121212120c "
-    "0e11191513110e 06090909090906 0e13131519190e",
+    "0e11191513110e 06090909090906 0e11151515110e 0e13131519190e",
     "1": "040c040404040e 040c140404041f 04040404040404 040c0404040404 0c04040404040e 02060a02020202 "
     "1c04040404041f 040c040404041f 1c04040405051f 041c040404041f",
     "2": "0e11010204081f 0e11010e10101f 0e11010608101f 1f01011f10101f 1e01010e10101f 0e1101020c101f "
@@ -75,15 +75,19 @@ _SHAPES = {
 def random_face(chance: Generator) -> Face:
     """Digits, a hyphen and a space, in a face that no other line has."""
     kind = chance.random()
-    if kind < 0.42:
+    if kind < 0.36:
         return _bend(outline_face(random_font(chance)), chance)
-    if kind < 0.47:
+    if kind < 0.41:
         grids = GLYPHS
-    elif kind < 0.82:
+    elif kind < 0.84:
         grids = {character: _five_by_seven(character, chance) for character in _SHAPES}
+        if kind > 0.66:
+            grids = _enlarged(grids, chance)
     else:
         grids = _dotted(_bend(outline_face(random_font(chance)), chance), chance)
-    return dot_face(grids, chance.uniform(0.7, 0.92), chance.uniform(0.65, 1.5), square=chance.random() < 0.3)
+    return dot_face(
+        grids, chance.triangular(0.55, 0.84, 0.95), chance.uniform(0.65, 1.5), square=chance.random() < 0.3
+    )
 
 
 def random_font(chance: Generator) -> str:
@@ -124,7 +128,9 @@ def dot_face(grids: dict[str, Dots], width: float, dot: float, *, square: bool =
         return np.asarray(0.5 ** np.minimum(away ** (6 if square else 2), 30), np.float32)
 
     down, along = spread(rows, CELL_DIGIT, CELL_ROWS), spread(columns, width * CELL_PITCH, CELL_PITCH)
-    face = {character: np.clip(2 * down @ grid @ along.T - 0.5, 0, 1) for character, grid in grids.items()}
+    face: Face = {
+        character: np.clip(2 * down @ grid @ along.T - 0.5, 0, 1) for character, grid in grids.items()
+    }
     return face | {" ": np.zeros((CELL_ROWS, CELL_PITCH), np.float32)}
 
 
@@ -136,6 +142,29 @@ def _five_by_seven(character: str, chance: Generator) -> Dots:
     if character != "-" and chance.random() < 0.12:
         grid[chance.choice([0, 1, 5, 6]), chance.integers(5)] ^= True
     return grid
+
+
+def _enlarged(grids: dict[str, Dots], chance: Generator) -> dict[str, Dots]:
+    """A 5 x 7 face redrawn with more pins, more columns, or each dot struck twice."""
+    tall = [[], [1], [4], [2, 4], [1, 5], [1, 4], [2, 4, 4], [1, 2, 4, 5]][chance.integers(8)]
+    wide = [[], [], [2], [2, 2], [1, 3]][chance.integers(5)]
+    rows, columns, bold = sorted([*range(7), *tall]), sorted([*range(5), *wide]), chance.random() < 0.2
+    larger = {}
+    for character, grid in grids.items():
+        # A stroke grows longer but no thicker, so a repeated row or column drops what runs along it.
+        grid = _repeated(_repeated(grid, rows).T, columns).T
+        larger[character] = np.pad(grid, ((0, 0), (0, 1))) | np.pad(grid, ((0, 0), (1, 0))) if bold else grid
+    return larger
+
+
+def _repeated(grid: Dots, rows: list[int]) -> Dots:
+    longer = grid[rows]
+    for at in np.flatnonzero(np.diff(rows) == 0) + 1:
+        if grid[rows[at]].mean() > 0.55:
+            longer[at] &= (
+                grid[rows[at] + 1] | np.roll(grid[rows[at] + 1], 1) | np.roll(grid[rows[at] + 1], -1)
+            )
+    return longer
 
 
 def _dotted(face: Face, chance: Generator) -> dict[str, Dots]:

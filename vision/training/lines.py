@@ -99,11 +99,14 @@ def _soil(ink: Floats, chance: Generator) -> Floats:
     """The share of light that the paper gives back, with the line and whatever else is on it."""
     light = 1 - ink * chance.uniform(0.15, 0.95)
     width = ink.shape[1]
-    for _ in range(chance.choice([0, 0, 0, 1, 3, 5])):
+    for _ in range(chance.choice([0, 0, 0, 1, 2, 4])):
         light *= 1 - wear.pen_stroke(ink.shape, chance.uniform(0, width), chance) * chance.uniform(0.5, 0.95)
     if chance.random() < 0.2:
         patch = wear.blot(ink.shape, chance.uniform(0, width), chance.uniform(0.5, 4), chance)
         light += patch * (chance.choice([1, 1, 0.1, chance.random()]) - light) * chance.choice([1, 1, 0.8])
+    if chance.random() < 0.08:
+        left = chance.integers(width)
+        light[:, left : left + chance.integers(CELL_PITCH // 2, 3 * CELL_PITCH)] = 1
     if chance.random() < 0.12:
         row = chance.integers(10, _ROWS - 10)
         light[row : row + chance.integers(1, 5)] *= chance.uniform(0.1, 0.8)
@@ -119,8 +122,11 @@ def _photograph(light: Floats, chance: Generator) -> tuple[Image, tuple[float, f
     slant = chance.normal(0, 0.05)
     lean = np.array([[1, slant, -slant * _ROWS / 2], [0, 1, 0]])
     light = np.asarray(cv2.warpAffine(light, lean, light.shape[::-1], borderMode=cv2.BORDER_REPLICATE))
-    blur = chance.uniform(0.4, 2.2) if chance.random() < 0.65 else chance.uniform(2.2, 3.8)
+    blur = chance.uniform(0.4, 2.2) if chance.random() < 0.65 else chance.uniform(2.2, 3.6)
     soft = cv2.GaussianBlur(light, (0, 0), blur * chance.uniform(0.8, 1.3), sigmaY=blur)
+    if chance.random() < 0.1:
+        # The card moved while the shutter was open, or the wet ink was dragged.
+        soft = cv2.blur(soft, (2 * int(chance.integers(2, 7)) + 1, 1))
     shrink = chance.uniform(0.33, 0.9)
     size = (round(light.shape[1] * shrink), round(_ROWS * shrink * chance.uniform(0.8, 1.15)))
     small = cv2.resize(soft, size, interpolation=cv2.INTER_AREA) * chance.uniform(110, 250)

@@ -22,7 +22,7 @@ def dead_row(ink: Floats, chance: Generator) -> Floats:
     if chance.random() < 0.5:
         start, thickness = top + 4 * chance.integers(7), 4
     else:
-        start, thickness = top + chance.integers(-1, CELL_DIGIT - 1), chance.integers(2, 6)
+        start, thickness = top + chance.integers(-1, CELL_DIGIT - 1), int(chance.integers(2, 6))
     worn = ink.copy()
     worn[start : start + thickness] = 0
     return worn
@@ -42,7 +42,7 @@ def pen_stroke(shape: tuple[int, ...], at: float, chance: Generator) -> Floats:
     stroke = np.zeros(shape, np.uint8)
     start, end = ((int(x), int(y)) for x, y in (middle - reach, middle + reach))
     cv2.line(stroke, start, end, 255, int(chance.integers(2, 8)), cv2.LINE_AA)
-    return stroke.astype(np.float32) / 255
+    return np.asarray(stroke / np.float32(255), np.float32)
 
 
 def blot(shape: tuple[int, ...], at: float, characters: float, chance: Generator) -> Floats:

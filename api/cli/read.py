@@ -1,0 +1,267 @@
+"""`nonesuch read`: the ID on each of some pictures of cards."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from api.cli.output import JsonFlag, note, print_json
+from rig.elections.errors import InputError
+
+if TYPE_CHECKING:
+    from vision.reading import Image, Place, Reading
+    from vision.serials import SerialPattern
+
+_SUFFIXES = {".jpg", ".jpeg", ".png", ".tif", ".tiff"}
+_WORDS = {
+    "qr": "QR code",
+    "ocr": "printed digits",
+    "code128": "Code 128",
+    "check-digits": "mended by the check digits",
+    "list": "seconded by the list",
+    "tesseract": "seconded by Tesseract",
+    "pyzbar": "by pyzbar",
+    "no-mark": "no mark",
+    "unreadable": "a mark, but unreadable",
+    "disagree": "the code and the printed digits disagree",
+    "two-marks": "two marks",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class _Side:
+    """One page of a file: its pixels, or what is wrong with it."""
+
+    file: Path
+    # None in a file of one page.
+    page: int | None
+    image: "Image | None" = None
+    error: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.file}, page {self.page}" if self.page else str(self.file)
+
+
+def read(
+    images: Annotated[
+        list[Path], typer.Argument(metavar="IMAGE...", help="PNG, JPEG or TIFF files, or folders of them.")
+    ],
+    among: Annotated[
+        Path | None,
+        typer.Option(metavar="IDS_FILE", help="The container's IDs, one a line. Helps with worn marks."),
+    ] = None,
+    pairs: Annotated[
+        bool, typer.Option("--pairs", help="Every two files, or two pages of a TIFF, are one card's sides.")
+    ] = False,
+    serials: Annotated[
+        str | None,
+        typer.Option(metavar="PATTERN", help="Read vendors' serial numbers shaped like this: 12-345-67."),
+    ] = None,
+    annotate: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Draw what was found into DIR, and say what to mend.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Read the ID on each picture of a card, or say why it cannot be read.
+
+    Example: nonesuch read scans/*.jpg --among box-7.txt
+    """
+    # The classifier's products are so small that more threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    import cv2
+
+    from vision.reader import read_card
+
+    # A margin is too small to be worth sharing among threads, and we report bad files ourselves.
+    cv2.setNumThreads(1)
+    cv2.utils.logging.setLogLevel(cv2.utils.logging.LOG_LEVEL_SILENT)
+    pattern = _pattern(serials)
+    known = None if among is None else _read_list(among, pattern)
+    files = [file for path in images for file in _files(path)]
+    cards = _pairs(files) if pairs else ([side] for file in files for side in _sides(file))
+    if annotate:
+        annotate.mkdir(parents=True, exist_ok=True)
+    failed = False
+    for card in cards:
+        # Half a card gives no ID, since the other half may bear a second mark.
+        if error := " ".join(f"{side}: {side.error}" for side in card if side.error):
+            failed = True
+            note(f"nonesuch: {error}")
+            if as_json:
+                print_json(_names(card) | {"id": None, "error": error})
+            continue
+        reading = read_card([side.image for side in card if side.image is not None], known, pattern)
+        listed = None if known is None or reading.id is None else reading.id in known
+        verdict = _in_words(reading, listed)
+        drawn = _draw(card, reading, verdict, annotate) if annotate else {}
+        if as_json:
+            print_json(_names(card) | _as_json(reading) | {"listed": listed} | drawn)
+        else:
+            print(
+                f"{' + '.join(map(str, card))}: {verdict}", *drawn.get("advice", ()), sep="\n    ", flush=True
+            )
+    if failed:
+        raise typer.Exit(2)
+
+
+def _pattern(serials: str | None) -> "SerialPattern | None":
+    from vision.serials import SerialPattern
+
+    try:
+        return None if serials is None else SerialPattern(serials)
+    except ValueError as error:
+        raise InputError(str(error), place=f"--serials {serials}") from None
+
+
+def _read_list(path: Path, pattern: "SerialPattern | None") -> frozenset[str]:
+    """A line that is no ID can do no harm, since the list only seconds what the print says."""
+    from rig.elections.names import tidy
+    from rig.elections.text import read_text
+    from vision.ids import hyphenate, is_valid
+
+    known, strays = set(), []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        entry = tidy(line).strip("\"',; ")
+        card_id = hyphenate(re.sub("[- \u2010-\u2015\u2212]", "", entry))
+        if pattern and pattern.matches(entry):
+            known.add(entry)
+        elif is_valid(card_id):
+            known.add(card_id)
+        # A heading has no digits.
+        elif re.search("[0-9]", entry) or (entry and known):
+            strays.append(number)
+    if not known:
+        raise InputError(
+            "holds no valid ID.", file=path, mend="Put one on each line, with all its 24 digits."
+        )
+    if strays:
+        more = f", nor are {len(strays) - 1:,} more lines" if strays[1:] else ""
+        note(
+            f"nonesuch: {path}, line {strays[0]}: is not a valid ID{more}. "
+            f"Going on with the other {len(known):,}."
+        )
+    return frozenset(known)
+
+
+def _files(path: Path) -> list[Path]:
+    from rig.elections.names import natural_key
+
+    if not path.is_dir():
+        return [path]
+    files = [file for file in path.iterdir() if file.suffix.lower() in _SUFFIXES and file.name[0] != "."]
+    # A folder with no images stands for itself, and gets an error line like any bad file.
+    return sorted(files, key=lambda file: natural_key(file.name)) or [path]
+
+
+def _sides(file: Path) -> Iterator[_Side]:
+    """Runs a page behind the file, so as to know whether page 1 is the only one."""
+    from vision.images import BadImage, read_pages
+
+    held, page, error = None, 0, ""
+    try:
+        for page, image in enumerate(read_pages(file), 1):
+            if held is not None:
+                yield _Side(file, page - 1, held)
+            held = image
+    except BadImage as bad:
+        error = str(bad)
+    except IsADirectoryError:
+        error = "holds no PNG, JPEG or TIFF files. Name the folder that they are in."
+    except OSError as failure:
+        error = f"{failure.strerror}. Check the path and its permissions."
+    if held is not None:
+        yield _Side(file, page if page > 1 or error else None, held)
+    if error:
+        yield _Side(file, page + 1 if page else None, error=error)
+
+
+def _pairs(files: list[Path]) -> Iterator[list[_Side]]:
+    """Pairs pages within files, or else whole files, so that a bad file never shifts the pairs after it."""
+    first = next((side for file in files for side in _sides(file) if not side.error), None)
+    if first is None or first.page:
+        return (pair for sides in map(_sides, files) for pair in _two_at_a_time(sides))
+    if len(files) % 2:
+        raise InputError(
+            "has no partner.", file=files[-1], mend="With --pairs, give each front and then its back."
+        )
+    return _two_at_a_time(map(_only_side, files))
+
+
+def _two_at_a_time(sides: Iterator[_Side]) -> Iterator[list[_Side]]:
+    return ([front, *itertools.islice(sides, 1)] for front in sides)
+
+
+def _only_side(file: Path) -> _Side:
+    side = next(_sides(file))
+    return (
+        _Side(file, None, error="has several pages, unlike the first file. Read it apart.")
+        if side.page
+        else side
+    )
+
+
+def _in_words(reading: "Reading", listed: bool | None) -> str:
+    if reading.problem:
+        return f"no ID ({_WORDS[reading.problem]})"
+    how = [_WORDS[word] for word in (reading.method, reading.aid) if word]
+    if reading.confidence < 1:
+        how.append(f"{min(reading.confidence, 0.99999):.3%} sure")
+    return f"{reading.id} ({', '.join(how)})" + (", not on the list" if listed is False else "")
+
+
+def _names(card: list[_Side]) -> dict[str, Any]:
+    front, *back = ({"file": str(side.file), "page": side.page} for side in card)
+    return {**front, "back": back[0]} if back else front
+
+
+def _as_json(reading: "Reading") -> dict[str, Any]:
+    def place(where: "Place") -> dict[str, Any]:
+        corners = [[round(x), round(y)] for x, y in where.corners]
+        return {"image": where.image, "corners": corners, "pixels_per_mm": round(where.pixels_per_mm, 1)}
+
+    return {
+        "id": reading.id,
+        "method": reading.method,
+        "aid": reading.aid,
+        "confidence": round(reading.confidence, 9),
+        "problem": reading.problem,
+        "where": reading.where and place(reading.where),
+        "others": [place(other) for other in reading.others],
+    }
+
+
+def _draw(card: list[_Side], reading: "Reading", verdict: str, folder: Path) -> dict[str, list[str]]:
+    import cv2
+
+    from rig.elections.atomic import write_file
+    from vision.advice import advise, measure
+    from vision.annotate import annotate
+
+    drawn: dict[str, list[str]] = {"annotated": [], "advice": []}
+    for number, side in enumerate(card):
+        assert side.image is not None
+        quality = measure(
+            side.image, reading.where if reading.where and reading.where.image == number else None
+        )
+        advice = advise(quality)
+        caption = [
+            f"{side.file.name}: {verdict}",
+            f"{quality}.",
+            *(advice or ["Nothing to mend in the picture."]),
+        ]
+        path = _unused(folder, side.file.stem[:200] + (f"-page-{side.page}" if side.page else ""))
+        write_file(path, cv2.imencode(".png", annotate(side.image, reading, number, caption))[1].tobytes())
+        drawn["annotated"].append(str(path))
+        drawn["advice"] += [line for line in advice if line not in drawn["advice"]]
+    return drawn
+
+
+def _unused(folder: Path, stem: str) -> Path:
+    """Nothing is ever overwritten: the folder may hold the scans themselves, and names may repeat."""
+    names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
+    return next(path for name in names if not (path := folder / f"{name}.png").exists())

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from tests.vision import scenes
+from tests.vision.cards import ID, card, hidden, margin
+from tests.vision.fonts import OWN_DOTS
+from vision.reader import SerialPattern, read_card
+
+PATTERN = SerialPattern("12-345-67")
+
+
+def read(ink, pattern=PATTERN, among=None):
+    return read_card([margin(ink, colour="black")], among, pattern)
+
+
+@pytest.mark.parametrize("capture", [scenes.scanned, scenes.photographed])
+@pytest.mark.parametrize("number", ["04-217-53", "000471235", "3 20 0457"])
+def test_dot_matrix_is_read_on_a_whole_card(number, capture):
+    picture = capture(card(scenes.imprint(number, OWN_DOTS), colour="black"), np.random.default_rng(0))
+    reading = read_card([picture], serials=SerialPattern(number))
+    assert (reading.id, reading.method) == (number, "ocr")
+
+
+def test_code_128_is_read_if_it_fits_the_pattern():
+    reading = read(scenes.imprint("", code128="04-217-53"))
+    assert (reading.id, reading.method) == ("04-217-53", "code128")
+    assert read(scenes.imprint("", code128="0421753")).problem == "no-mark"
+
+
+def test_letters_are_read_from_code_128_alone():
+    pattern = SerialPattern("AB12345")
+    assert read(scenes.imprint("", code128="AB70707"), pattern).id == "AB70707"
+    assert read(scenes.imprint("", code128="AC70707"), pattern).id is None
+    assert read(scenes.imprint("70707"), pattern).id is None
+
+
+def test_a_code_and_its_digits_must_agree():
+    assert read(scenes.imprint("04-217-53", OWN_DOTS, code128="04-217-53")).id == "04-217-53"
+    assert read(scenes.imprint("04-217-54", OWN_DOTS, code128="04-217-53")).problem == "disagree"
+
+
+@pytest.mark.parametrize("printed", ["104-217-53", "04-217-531", "04-217-53-2", "04-2175-3", "4-217-53"])
+def test_a_number_of_another_shape_is_not_trimmed_to_fit(printed):
+    assert read(scenes.imprint(printed, OWN_DOTS)).id is None
+
+
+def test_a_hidden_digit_is_never_guessed_even_from_the_list():
+    assert read(hidden("04-217-53", 4), among=["04-217-53"]).id is None
+
+
+def test_a_number_that_reads_either_way_up_is_refused():
+    assert read(scenes.imprint("68-908-69")).problem == "unreadable"
+
+
+def test_an_id_is_still_read_and_no_part_of_it_passes_for_a_serial():
+    assert read(scenes.imprint(ID), SerialPattern("1234-5678")).id == ID
+
+
+def test_serials_are_read_only_when_asked_for():
+    assert read(scenes.imprint("04-217-53", OWN_DOTS, code128="04-217-53"), None).problem == "no-mark"
+
+
+@pytest.mark.parametrize("pattern", ["", "1-2", r"\d{7}", "1" * 41, "１２３４５６"])
+def test_a_bad_pattern_is_refused_with_an_example(pattern):
+    with pytest.raises(ValueError, match="12-345-67"):
+        SerialPattern(pattern)
