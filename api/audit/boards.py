@@ -23,6 +23,8 @@ from rig.elections.native import vote_from_json, vote_to_json
 
 FILE = "boards.sqlite"
 VERSION = 1
+# Begins the key of each reading that comes from here, and not from a file.
+_OURS = "desk-"
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS entries (
@@ -163,6 +165,19 @@ class Boards:
         query = "SELECT round, board, id, what, by, reason, before FROM undos ORDER BY round, board, id, key"
         return [Undo(*row) for row in self._rows(query)]
 
+    def recover(self, round_: int) -> None:
+        """Brings the audit's readings back to the entries, after a power cut between the two files."""
+        with self._changing(round_):
+            entries = self._select("round = ? AND state = 'counted'", round_)
+            counted = {_name(round_, entry): entry for entry in entries}
+            written = {one.key: one for one in readings.current(self._audit) if one.key.startswith(_OURS)}
+            for name in written.keys() - counted.keys():
+                readings.withdraw(self._audit, name)
+            for name, entry in counted.items():
+                one = written.get(name)
+                if one is None or (one.id, one.votes) != (entry.id, json.loads(_dump(entry.votes))):
+                    readings.put(self._audit, name, entry.record(), entry.board)
+
     def tidy_up(self) -> None:
         with self.lock:
             self._db.execute("VACUUM")
@@ -228,7 +243,7 @@ class Boards:
 
 def _name(round_: int, entry: Entry) -> str:
     """One board's key can never stand for another's entry."""
-    return hashlib.sha256(json.dumps([round_, entry.board, entry.key]).encode()).hexdigest()[:32]
+    return _OURS + hashlib.sha256(json.dumps([round_, entry.board, entry.key]).encode()).hexdigest()[:32]
 
 
 def _change(old: Entry, new: Entry) -> str:

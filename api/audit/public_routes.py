@@ -1,4 +1,7 @@
-"""What observers may read, and the lead too. While a round is open, an observer gets no ID and no CVR."""
+"""What observers may read, and the lead too.
+
+While a round is open, an observer gets no ID and no CVR. Nor, before it, the means to work them out.
+"""
 
 import io
 import zipfile
@@ -28,6 +31,7 @@ class Outcome:
     risk: float
     draws: int
     winners: list[str]
+    reported: list[str]
     counted: bool
 
 
@@ -87,10 +91,6 @@ def public_routes(room: Room) -> APIRouter:
     def blind(reader: Holder, stage: Stage) -> bool:
         return stage.open_round is not None and Role.LEAD not in reader.roles
 
-    def refuse_if_blind(reader: Holder) -> None:
-        if blind(reader, room.stage()):
-            raise CheckFailed("This shows cards and CVRs, so observers get it once the open round is closed.")
-
     @routes.get("/audit", summary="Where the audit stands")
     def overview(_reader: Reader) -> Overview:
         return _overview(room, room.stage()) if room.started() else Overview()
@@ -106,7 +106,8 @@ def public_routes(room: Room) -> APIRouter:
 
     @routes.get("/report", response_class=HTMLResponse, summary="The printable report")
     def report(reader: Reader) -> HTMLResponse:
-        refuse_if_blind(reader)
+        if blind(reader, room.stage()):
+            raise CheckFailed("This shows cards and CVRs, so observers get it once the open round is closed.")
         simulated = room.tray is not None
         return HTMLResponse(
             room.kept("report", room.stage(), lambda: render_report(room.audit, simulated=simulated))
@@ -114,24 +115,33 @@ def public_routes(room: Room) -> APIRouter:
 
     @routes.get("/record", response_class=Response, summary="The public record, as a zip")
     def record(reader: Reader) -> Response:
-        refuse_if_blind(reader)
-        archive = room.kept("record", room.stage(), lambda: _zipped(record_files(room.audit)))
+        stage = room.stage()
+        if Role.LEAD not in reader.roles and _step(room, stage) not in ("hand-count", "finished"):
+            raise CheckFailed(
+                "The record has every CVR, and with the seed it gives the cards of rounds to come. "
+                "Observers get it once no more cards will be drawn."
+            )
+        archive = room.kept("record", stage, lambda: _zipped(record_files(room.audit)))
         return Response(archive, media_type="application/zip")
 
     return routes
 
 
+def _step(room: Room, stage: Stage) -> Step:
+    if stage.seed is None:
+        return "dice"
+    if stage.open_round:
+        return "round"
+    status = room.results(stage).status
+    if any(contest.status == "unconfirmed" for contest in status.contests.values()):
+        return "draw"
+    return "finished" if status.finished else "hand-count"
+
+
 def _overview(room: Room, stage: Stage) -> Overview:
     status, number = room.results(stage).status, stage.open_round
-    step: Step = "finished" if status.finished else "hand-count"
-    if stage.seed is None:
-        step = "dice"
-    elif number:
-        step = "round"
-    elif any(contest.status == "unconfirmed" for contest in status.contests.values()):
-        step = "draw"
     return Overview(
-        step=step,
+        step=_step(room, stage),
         revision=stage.revision,
         fingerprint=status.fingerprint,
         seed=stage.seed,
@@ -140,7 +150,7 @@ def _overview(room: Room, stage: Stage) -> Overview:
         double_entry=room.boards.double_entry(stage.rounds),
         boards=board_progress(room, number) if number else [],
         contests={
-            name: Outcome(one.status, one.risk, one.draws, one.winners, one.counted)
+            name: Outcome(one.status, one.risk, one.draws, one.winners, one.reported, one.counted)
             for name, one in status.contests.items()
         },
     )

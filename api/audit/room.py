@@ -16,8 +16,9 @@ from api.audit.retrieval import Retrieval
 from api.audit.tray import Tray
 from api.client.retriever import StationAddress
 from api.service.tokens import Role, Tokens
-from rig.audit import steps, store
+from rig.audit import store
 from rig.audit.commitment import Commitment
+from rig.audit.compare import requests, samples
 from rig.audit.database import seed_of
 from rig.audit.history import Correction, HandCount, History
 from rig.audit.store import Audit
@@ -55,7 +56,10 @@ class Room:
         with self._opening:
             if self._opened is None and store.exists(self.folder):
                 audit = Audit(self.folder)
-                self._opened = audit, Boards(audit)
+                boards = Boards(audit)
+                if number := audit.history().open_round:
+                    boards.recover(number)
+                self._opened = audit, boards
             return self._opened is not None
 
     @property
@@ -95,9 +99,18 @@ class Room:
     def results(self, stage: Stage) -> Results:
         return self.kept("results", stage, lambda: results(self.audit, self.boards))
 
+    def asked(self, stage: Stage) -> dict[str, int]:
+        """The round in which each ID was first asked for."""
+
+        def work_out() -> dict[str, int]:
+            commitment, history = self.audit.state()
+            return requests(commitment, history, samples(commitment, history))
+
+        return self.kept("asked", stage, work_out)
+
     def requested(self, stage: Stage) -> int:
         """How many cards the open round asks for."""
-        return self.kept("requested", stage, lambda: len(steps.outstanding(self.audit).requested))
+        return self.kept("requested", stage, lambda: list(self.asked(stage).values()).count(stage.rounds))
 
     def board_names(self, *others: str) -> list[str]:
         holders = {holder.name for holder in self.tokens.holders() if Role.BOARD in holder.roles}

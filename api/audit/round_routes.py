@@ -64,6 +64,13 @@ class Counting(Body):
     contest: Annotated[str, Field(max_length=2000)]
     winners: Annotated[list[Name] | None, Field(max_length=1000, description="Null until it is done.")] = None
     reason: Reason | Literal[""] = ""
+    write_in: Annotated[bool, Field(description="A winner who is not listed is no misspelling.")] = False
+
+
+@dataclass(frozen=True, slots=True)
+class Stray:
+    id: str
+    board: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +81,7 @@ class Outstanding:
     cards: list[Pull]
     missing: int
     unrequested: int
+    strays: list[Stray]
     without_id: int
     pending: list[Stored]
     warnings: list[str]
@@ -156,9 +164,17 @@ def round_routes(room: Room) -> APIRouter:
 
     @routes.post("/hand-counts", status_code=204, summary="Go to a full hand count, or enter its result")
     def hand_count(counting: Counting) -> None:
-        steps.hand_count(room.audit, counting.contest, counting.winners, counting.reason)
+        unlisted = (counting.winners or []) if counting.write_in else []
+        steps.hand_count(room.audit, counting.contest, counting.winners, counting.reason, unlisted=unlisted)
 
     return routes
+
+
+def _strays(room: Room, stage: Stage) -> list[Stray]:
+    asked = room.asked(stage)
+    return [
+        Stray(one.id, one.board) for one in readings.current(room.audit) if one.id and one.id not in asked
+    ]
 
 
 def _outstanding(room: Room, stage: Stage, number: int) -> Outstanding:
@@ -182,6 +198,7 @@ def _outstanding(room: Room, stage: Stage, number: int) -> Outstanding:
         cards=[pull for pull in list(places.values()) if pull.id in unread][:_MOST_LISTED],
         missing=len(left.missing),
         unrequested=left.unrequested,
+        strays=_strays(room, stage)[:_MOST_LISTED] if left.unrequested else [],
         without_id=left.without_id,
         pending=pending[:_MOST_LISTED],
         warnings=[text for text, applies in warnings.items() if applies],

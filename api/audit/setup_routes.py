@@ -1,12 +1,14 @@
 """The lead's routes before the dice: load the files, check the contests, commit, and hand out tokens."""
 
+import base64
 import shutil
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, File, Form, UploadFile
+import zxingcpp
+from fastapi import APIRouter, Depends, File, Form, Request, UploadFile
 from pydantic import Field
 
 from api.audit.bodies import Body, Name
@@ -51,7 +53,11 @@ class Named(Body):
 
 @dataclass(frozen=True, slots=True)
 class Issued:
+    """`qr` is a picture of the link, as a data URL."""
+
     token: str
+    link: str
+    qr: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,10 +162,12 @@ def guest_routes(room: Room) -> APIRouter:
         return sorted(holders, key=lambda holder: natural_key(holder.name))
 
     @routes.post("", summary="Make a token for a board or an observer")
-    def issue(guest: Guest) -> Issued:
+    def issue(guest: Guest, request: Request) -> Issued:
         if any(holder.name == guest.name for holder in room.tokens.holders()):
             raise CheckFailed(f'"{guest.name}" already has a token. Revoke it, or pick another name.')
-        return Issued(room.tokens.issue(guest.name, Role(guest.role)))
+        token = room.tokens.issue(guest.name, Role(guest.role))
+        link = f"{request.base_url}{guest.role}#token={token}"
+        return Issued(token, link, _qr(link))
 
     @routes.post("/revoke", status_code=204, summary="End a board's or an observer's token")
     def revoke(guest: Named) -> None:
@@ -168,6 +176,11 @@ def guest_routes(room: Room) -> APIRouter:
         room.tokens.revoke(guest.name)
 
     return routes
+
+
+def _qr(text: str) -> str:
+    svg = zxingcpp.write_barcode_to_svg(zxingcpp.create_barcode(text, zxingcpp.BarcodeFormat.QRCode), scale=8)
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
 
 
 def _save(upload: UploadFile, folder: Path) -> Path:

@@ -60,7 +60,7 @@ def _side(card: Card, side: Side) -> Frame | None:
         return None
     bottom = max((box.top + box.height for box in boxes), default=ballot_layout.BODY_TOP_MM)
     right = max((box.left + box.width for box in boxes), default=card.size_mm[0])
-    top, left = ballot_layout.BODY_BOTTOM_MM - _BORDER_MM, ballot_layout.TIMING_MARK_INSET_MM - _BORDER_MM
+    top, left = ballot_layout.BODY_TOP_MM - _BORDER_MM, ballot_layout.TIMING_MARK_INSET_MM - _BORDER_MM
     return _cut(card, side, _PX_PER_MM, top, bottom + _BORDER_MM, left, right + 4 * _BORDER_MM)
 
 

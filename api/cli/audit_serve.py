@@ -34,7 +34,7 @@ def serve(
     Example: nonesuch audit serve my-audit --station http://127.0.0.1:8700 --token-file warehouse/token
     """
     from api.audit.app import audit_app
-    from api.cli.audit import station_addresses
+    from api.cli.audit_fetch import station_addresses
     from api.service.server import Listener, wait_for_stop
     from api.service.tokens import Role, Tokens
 

@@ -67,14 +67,18 @@ class Listener:
 
 def wait_for_stop() -> None:
     """Returns on Ctrl-C or SIGTERM, so that the caller's devices are shut down in order."""
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # SIGINT too, which a shell turns off for a command that it starts in the background.
+    previous = {
+        stop: signal.signal(stop, signal.default_int_handler) for stop in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         while True:
             threading.Event().wait(0.25)
     except KeyboardInterrupt:
         return
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for stop, handler in previous.items():
+            signal.signal(stop, handler)
 
 
 def _is_loopback(host: str) -> bool:

@@ -10,6 +10,7 @@ const STATES = {
   single: ["Needs a second board", ""],
 };
 const NO_ID = "No usable ID";
+const PATIENCE_MS = 15_000;
 
 let desk = null;
 let step = null;
@@ -20,6 +21,8 @@ let saving = false;
 let asked = 0;
 let shownLists = "";
 let shownPaper;
+// In training, the round whose remaining cards go to the simulated board as they arrive.
+let handedOver = null;
 
 const cards = (count) => counted(count, "card");
 const digitsOnly = () => desk.ids === "nonesuch";
@@ -169,7 +172,7 @@ async function send(method, path, body, then) {
   saving = true;
   const from = step;
   try {
-    const answer = await api(method, path, body);
+    const answer = await api(method, path, body, PATIENCE_MS);
     asked += 1;
     desk = answer;
     then?.();
@@ -201,6 +204,7 @@ function showSign() {
   const open = desk.entries.filter(needsWork).length;
   if (open) return say("id-problem", `${cards(open)} in your list must be read before you sign off.`);
   show("sign");
+  byId("step-sign").reset();
   say("sign-summary", `We entered ${cards(desk.entries.length)} in round ${desk.round}, each from the paper in our hands. Once we sign, only the audit lead can reopen our entries.`);
   byId("member-1").focus();
 }
@@ -239,6 +243,7 @@ function showLists() {
   if (lists === shownLists) return;
   shownLists = lists;
   const open = desk.entries.filter(needsWork);
+  say("own-round", desk.round ? ` in round ${desk.round}` : "");
   say("own-count", String(desk.entries.length));
   say("own-attention", open.length ? `${cards(open.length)} to read from the paper before you sign off.` : "");
   say("own-hint", !desk.entries.length ? "Each card that you enter is listed here." : desk.signed.length ? "" : "Choose a card to check or change its entry.");
@@ -248,13 +253,25 @@ function showLists() {
   byId("earlier").replaceChildren(...desk.earlier.map((id) => el("li", {}, el("span", { class: "id" }, id ?? NO_ID))));
 }
 
+function paperNote() {
+  if (desk.all_entered) return "The pick tray is empty, and the warehouse has no more to send.";
+  if (handedOver === desk.round) return "A simulated board is reading the rest, as the warehouse finds them.";
+  if (desk.paper) return "In a real audit you hold the paper, and the screen shows no card.";
+  return "The pick tray is empty. Cards arrive here once the audit lead has started retrieval, a container at a time.";
+}
+
+function handOver() {
+  handedOver = desk.round;
+  return send("POST", `/v1/board/rounds/${desk.round}/read-rest`);
+}
+
 async function showPaper() {
-  const paper = desk.paper;
+  const paper = handedOver === desk.round ? null : desk.paper;
   if (!byId("hand")) return;
   byId("hand").hidden = step === "wait";
+  say("hand-note", paperNote());
   if (paper === shownPaper) return;
   shownPaper = paper;
-  say("hand-note", paper ? "In a real audit you hold the paper, and the screen shows no card." : "The pick tray is empty. Cards arrive here as the retriever finds them.");
   byId("paper").hidden = byId("read-rest").hidden = !paper;
   const images = [...byId("paper").children];
   for (const image of images) image.hidden = true;
@@ -277,15 +294,20 @@ function render() {
 
 async function refresh() {
   const mine = ++asked;
-  const answer = await api("GET", "/v1/board");
+  const answer = await api("GET", "/v1/board", undefined, PATIENCE_MS);
   // A slow reply must not replace a later one.
   if (mine !== asked || saving) return;
   desk = answer;
   render();
+  if (handedOver === desk.round && desk.paper) await handOver();
 }
 
 function onKey(event) {
   if (event.ctrlKey || event.altKey || event.metaKey || !step) return;
+  if (desk.paper && /^Page(Up|Down)$/.test(event.key)) {
+    byId("paper").scrollBy(0, byId("paper").clientHeight * (event.key === "PageUp" ? -0.8 : 0.8));
+    return event.preventDefault();
+  }
   if (!byId("work").contains(event.target)) {
     // After a click on nothing in particular, the keypad goes on where it was.
     if (!event.target.matches("body, #paper") || !/^([^ ]|Enter|Escape|Backspace)$/.test(event.key)) return;
@@ -327,7 +349,10 @@ byId("finish").onclick = showSign;
 byId("set-aside").onclick = () => save(null, "Set aside");
 byId("remove").onclick = remove;
 for (const id of ["votes-back", "review-back", "sign-back"]) byId(id).onclick = back;
-byId("read-rest")?.addEventListener("click", () => send("POST", `/v1/board/rounds/${desk.round}/read-rest`, undefined, nextCard));
+byId("read-rest")?.addEventListener("click", () => {
+  nextCard();
+  handOver();
+});
 addEventListener("beforeunload", (event) => midCard() && event.preventDefault());
 
 await signIn("board");

@@ -47,20 +47,24 @@ export async function handCount(audit) {
   const choice = el("select", { onchange: arrange }, contests.map(({ name }) => el("option", { value: name }, name)));
   const done = el("input", { type: "checkbox", onchange: arrange });
   const seats = el("div");
+  const writeIn = el("input", { type: "checkbox" });
   const [why, reason] = textField("Reason, which goes in the public record");
   function arrange() {
     const names = el("datalist", { id: "names" }, contests[choice.selectedIndex].candidates.map((name) => el("option", { value: name })));
     const count = done.checked ? Math.max(1, audit.contests[choice.value].winners.length) : 0;
     seats.replaceChildren(names, ...Array.from({ length: count }, (_, at) => textField(count > 1 ? `Winner of seat ${at + 1}` : "Winner", { list: "names" })[0]));
+    if (count) seats.append(el("label", { class: "tick" }, writeIn, " A write-in won, who is not among the candidates"));
   }
   choice.value = Object.keys(audit.contests).find((name) => audit.contests[name].status !== "confirmed" && !audit.contests[name].counted) ?? choice.value;
+  done.checked = audit.step === "hand-count";
+  arrange();
   const body = [
     el("p", {}, "This ends sampling for the contest, and cannot be undone. The count's result becomes the outcome."),
     el("label", {}, "Contest ", choice), el("label", { class: "tick" }, done, " The count is done: enter its result"), seats, why,
   ];
   return decide("Full hand count", body, "Record it", () => {
-    const winners = [...seats.querySelectorAll("input")].map((input) => input.value.trim()).filter(Boolean);
-    return api("POST", "/v1/hand-counts", { contest: choice.value, winners: done.checked ? winners : null, reason: reason.value.trim() });
+    const winners = [...seats.querySelectorAll("[list]")].map((input) => input.value.trim()).filter(Boolean);
+    return api("POST", "/v1/hand-counts", { contest: choice.value, winners: done.checked ? winners : null, write_in: writeIn.checked, reason: reason.value.trim() });
   });
 }
 

@@ -19,16 +19,16 @@ const lead = {
 
 function showRetrieval({ stations, retrieval, missing, unread }) {
   const settled = retrieval ? retrieval.found + retrieval.not_found : 0;
-  const claimed = retrieval && `The stations claim ${number(retrieval.found)} of ${counted(retrieval.total, "card")}${retrieval.not_found ? `, and cannot find ${number(retrieval.not_found)}` : ""}.`;
+  const claimed = retrieval && `The stations say that they have found ${number(retrieval.found)} of ${counted(retrieval.total, "card")}${retrieval.not_found ? `, and cannot find ${number(retrieval.not_found)}` : ""}.`;
   const time = retrieval?.seconds_left ? ` About ${counted(Math.ceil(retrieval.seconds_left / 60), "minute")} left.` : "";
   const resting = stations ? `${counted(stations, "station")} can fetch the cards.` : "No station is set up, so pull the cards by hand from a list.";
   say("fetch-state", retrieval?.total ? claimed + time : retrieval && !retrieval.running ? "The stations have nothing more to fetch." : resting);
   say("fetch-notes", retrieval ? retrieval.problem || retrieval.notes.join(" ") : "");
   Object.assign(byId("fetch-bar"), { hidden: !retrieval?.total, max: retrieval?.total || 1, value: settled });
   const running = Boolean(retrieval?.running);
-  byId("fetch").hidden = !stations || running;
+  const allFound = retrieval !== null && !retrieval.problem && retrieval.found === retrieval.total;
+  byId("fetch").hidden = !stations || running || (!missing && (!unread || allFound));
   byId("fetch").className = retrieval && !retrieval.problem ? "" : "primary";
-  byId("fetch").disabled = !missing && (!unread || (retrieval !== null && !retrieval.problem && retrieval.found === retrieval.total));
   say("fetch", retrieval ? "Ask again for the rest" : "Start retrieval");
   byId("stop-fetch").hidden = !running;
   byId("again").hidden = !missing || running;
@@ -44,6 +44,8 @@ function showOutstanding(left) {
   byId("pending-part").hidden = !left.pending.length;
   redraw("pending", left.pending, (entries) => entries.map((entry) =>
     el("tr", {}, el("td", { class: "id" }, entry.id ?? "No usable ID"), el("td", { class: "words" }, entry.board), el("td", {}, PENDING[entry.state]))));
+  byId("strays-part").hidden = !left.strays.length;
+  redraw("strays", left.strays, (strays) => strays.map(({ id, board }) => el("tr", {}, el("td", { class: "id" }, id), el("td", { class: "words" }, board))));
   byId("unread-part").hidden = !left.unread;
   say("unread-title", `${left.cards.length < left.unread ? `The first ${left.cards.length} unread cards` : "The unread cards"}, in the order of the shelves`);
   const columns = Object.keys(COLUMNS).filter((name) => left.cards.some((card) => card[name]));
@@ -91,9 +93,12 @@ async function showGuests() {
 
 async function addGuest() {
   const [name, role] = [byId("guest-name").value, byId("guest-role").value];
-  const { token } = await api("POST", "/v1/guests", { name, role });
-  const href = `${location.origin}/${role}#token=${token}`;
-  byId("guest-link").replaceChildren(`The link for ${name}, shown only once: `, el("a", { href, target: "_blank", rel: "noopener" }, href));
+  const { link: href, qr } = await api("POST", "/v1/guests", { name, role });
+  byId("guest-link").replaceChildren(
+    `The link for ${name}, shown only once: `, el("a", { href, target: "_blank", rel: "noopener" }, href),
+    el("details", {}, el("summary", {}, "As a QR code, for a tablet"), el("img", { src: qr, alt: `The link for ${name}` })),
+    el("button", { type: "button", class: "quiet", onclick: () => say("guest-link", "") }, "Hide the link"),
+  );
   await showGuests();
 }
 
@@ -130,10 +135,12 @@ const clicks = {
   fetch: () => api("POST", rounds("retrieval"), { missing: byId("missing").checked }).then(refresh),
   "stop-fetch": () => api("DELETE", rounds("retrieval")).then(refresh),
   close: async () => (await closeRound(audit.round)) && moveOn(),
-  "hand-count": async () => (await handCount(audit)) && moveOn(),
   correct: async () => (await correctReading()) && moveOn(),
 };
 for (const [id, action] of Object.entries(clicks)) byId(id).onclick = attempt(action);
+for (const button of document.querySelectorAll("[data-hand-count]")) {
+  button.onclick = attempt(async () => (await handCount(audit)) && moveOn());
+}
 for (const button of document.querySelectorAll("[data-list]")) {
   const { list } = button.dataset;
   button.onclick = attempt(() => download(rounds(`list?columns=${list}&missing=${byId("missing").checked}`), `round-${audit.round}-${list}.csv`));

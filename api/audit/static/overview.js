@@ -3,6 +3,7 @@ import { api, byId, download, el, request } from "/static/nonesuch.js";
 import { attempt, counted, number, redraw, say, showStep } from "/assets/words.js";
 
 const PLACES = { files: 0, dice: 1, draw: 2, round: 2, "hand-count": 2, finished: 3 };
+const FILES = { report: "audit-report.html", record: "audit-record.zip" };
 
 let asked = 0;
 let shownRevision = "";
@@ -12,6 +13,7 @@ function headline(audit, step, lead) {
   const named = (test) => all.filter(([, contest]) => test(contest)).map(([name]) => name);
   const confirmed = named((contest) => contest.status === "confirmed");
   const byHand = named((contest) => contest.status === "hand-count" && !contest.counted);
+  const changed = named(({ winners, reported }) => JSON.stringify(winners.toSorted()) !== JSON.stringify(reported.toSorted()));
   switch (step) {
     case "files":
       return lead
@@ -21,13 +23,14 @@ function headline(audit, step, lead) {
       return [lead ? "Publish the fingerprint, then roll the dice" : "Waiting for the dice", "The dice choose the cards, so nobody can know them in advance.", ""];
     case "draw":
       return audit.round
-        ? ["Another round is needed", `After round ${audit.round}, ${confirmed.length} of ${counted(all.length, "outcome")} confirmed.`, "warn"]
+        ? ["Another round is needed", `Not confirmed after round ${audit.round}: ${named((contest) => contest.status === "unconfirmed").join("; ")}.`, "warn"]
         : ["Ready for the first round", "The dice are entered, and the files can no longer change.", ""];
     case "round":
       return [`Round ${audit.round} is open`, `It asks for ${counted(audit.requested, "card")}. What the boards read counts once it is closed.`, ""];
     case "hand-count":
       return ["Waiting for a full hand count", `To be counted by hand: ${byHand.join("; ")}.`, "warn"];
     default:
+      if (changed.length) return ["A hand count changed an outcome", `The reported winners were wrong in: ${changed.join("; ")}.`, "bad"];
       return confirmed.length === all.length
         ? [all.length === 1 ? "The outcome is confirmed" : "Every outcome is confirmed", "The paper supports the reported winners, within the risk limit.", "good"]
         : ["The audit is finished", `Settled by a full hand count: ${named((contest) => contest.counted).join("; ")}.`, ""];
@@ -57,6 +60,16 @@ function boardRow(board, reopen) {
     el("td", { class: "words" }, state, " ", board.signed.join(", "), " ", undo));
 }
 
+function showSaving(step, lead) {
+  const sampling = step !== "hand-count" && step !== "finished";
+  const withheld = { report: step === "round", record: sampling };
+  for (const button of document.querySelectorAll("[data-save]")) button.disabled = !lead && withheld[button.dataset.save];
+  const early = lead
+    ? "Both cover the closed rounds. The record has every CVR: keep it from the boards while cards may still be drawn."
+    : "Both show CVRs. Observers get the report between rounds, and the record once no more cards will be drawn.";
+  say("publish-hint", sampling ? early : "Anyone can work the audit out again from the record, with the command nonesuch verify.");
+}
+
 // `lead` is null for an observer, and otherwise {reopen(board), step(audit)}. Resolves with the audit, unless overtaken.
 export async function refreshOverview(lead) {
   const mine = ++asked;
@@ -74,10 +87,9 @@ export async function refreshOverview(lead) {
   byId("results").hidden = step === "files";
 
   redraw("fingerprint", audit.fingerprint?.match(/.{8}/g) ?? [], (groups) => groups.map((group) => el("span", {}, group)));
-  say("terms-fingerprint", audit.fingerprint ?? "");
+  say("terms-fingerprint", audit.fingerprint?.match(/.{8}/g).join(" ") ?? "");
   say("terms-seed", audit.seed ?? "not yet rolled");
-  const withheld = (byId("report").disabled = byId("record").disabled = !lead && step === "round");
-  say("publish-hint", withheld ? "Both show cards and CVRs, so observers get them between rounds." : "Both cover the closed rounds. Anyone can check the record with nonesuch verify.");
+  showSaving(step, lead);
   byId("double-entry").hidden = !audit.double_entry;
   redraw("boards", audit.boards, (boards) =>
     boards.length ? boards.map((board) => boardRow(board, lead?.reopen)) : [el("tr", {}, el("td", { colspan: 3 }, "No board has a link yet."))]);
@@ -93,5 +105,6 @@ export async function refreshOverview(lead) {
   return audit;
 }
 
-byId("report").onclick = attempt(() => download("/v1/report", "audit-report.html"));
-byId("record").onclick = attempt(() => download("/v1/record", "audit-record.zip"));
+for (const button of document.querySelectorAll("[data-save]")) {
+  button.onclick = attempt(() => download(`/v1/${button.dataset.save}`, FILES[button.dataset.save]));
+}

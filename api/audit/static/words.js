@@ -29,7 +29,7 @@ export function attempt(action) {
   return async (event) => {
     event.preventDefault();
     if (busy) return;
-    const panel = event.target.closest(".panel, dialog");
+    const panel = event.target.closest(".panel, .state, dialog");
     const problem = panel.querySelector(".problem");
     problem.textContent = "";
     busy = panel.ariaBusy = true;

@@ -22,13 +22,15 @@ export function el(tag, attributes = {}, ...children) {
 }
 
 // The raw Response, for images, downloads and event streams. Throws Refused unless it succeeded.
-export async function request(method, path, body, headers = {}) {
+// `patience` is in milliseconds: over a pulled cable, a browser would wait for minutes.
+export async function request(method, path, body, patience) {
   const plain = body !== undefined && !(body instanceof FormData || body instanceof Blob);
-  headers = { ...headers, Authorization: `Bearer ${sessionStorage.getItem("token") ?? ""}` };
+  const headers = { Authorization: `Bearer ${sessionStorage.getItem("token") ?? ""}` };
   if (plain) headers["Content-Type"] = "application/json";
   let response;
   try {
-    response = await fetch(path, { method, headers, body: plain ? JSON.stringify(body) : body });
+    const signal = patience && AbortSignal.timeout(patience);
+    response = await fetch(path, { method, headers, signal, body: plain ? JSON.stringify(body) : body });
   } catch {
     byId("offline").hidden = false;
     throw new Refused(0, { detail: "No answer from the service. Check that it is running, and try again." });
@@ -39,8 +41,8 @@ export async function request(method, path, body, headers = {}) {
   return response;
 }
 
-export async function api(method, path, body, headers) {
-  const response = await request(method, path, body, headers);
+export async function api(method, path, body, patience) {
+  const response = await request(method, path, body, patience);
   return response.status === 204 ? null : response.json();
 }
 
@@ -76,6 +78,8 @@ export function signIn(...roles) {
     sessionStorage.setItem("token", linked);
     history.replaceState(null, "", location.pathname + location.search);
   }
+  // A new link, pasted into this tab, changes only the fragment.
+  addEventListener("hashchange", () => location.reload());
   byId("sign-out").onclick = signOut;
   return new Promise((resolve) => {
     async function attempt() {
@@ -99,7 +103,7 @@ export function signIn(...roles) {
     }
     byId("sign-in").onsubmit = (event) => {
       event.preventDefault();
-      sessionStorage.setItem("token", byId("token").value.replace(/[^!-~]/g, ""));
+      sessionStorage.setItem("token", byId("token").value.replace(/^.*#token=|[^!-~]/g, ""));
       attempt();
     };
     if (sessionStorage.getItem("token")) attempt();

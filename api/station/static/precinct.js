@@ -17,6 +17,8 @@ const AFTER_SETTLING = {
   unknown: "The card counts as in doubt.",
 };
 
+const PATIENCE_MS = 5000;
+
 let acting = false;
 // What to do with a card that was just settled, shown until the counts next change.
 let settled = null;
@@ -130,10 +132,14 @@ byId("test-again").onclick = () => act("/v1/test-print/restart");
 for (const button of document.querySelectorAll("[data-seen]")) button.onclick = () => settle(button.dataset.seen);
 onSubmit("printed", () => settle("printed", byId("last-digits").value));
 onSubmit("scans", (form) => act("/v1/test-print/scans", new FormData(form), () => form.reset()));
-onSubmit("dice", (form) => act("/v1/dice", { digits: byId("digits").value.replaceAll(" ", "") }, () => form.reset()));
+onSubmit("dice", (form) =>
+  act("/v1/dice", { digits: byId("digits").value.replaceAll(" ", "") }, () => {
+    form.reset();
+    form.parentElement.open = false;
+  }));
 every(500, async () => {
   try {
-    render(await api("GET", "/v1/status"));
+    render(await api("GET", "/v1/status", undefined, PATIENCE_MS));
   } catch (error) {
     // A green "Ready" must not outlive the station.
     write("headline", "No answer");

@@ -89,7 +89,7 @@ function timeLeft({ seconds_left: seconds, containers, containers_done: done }) 
 
 function showProgress(progress) {
   byId("progress").hidden = byId("cancel").disabled = !progress;
-  byId("inventory").hidden = Boolean(progress);
+  byId("inventory").hidden = byId("returned").hidden = Boolean(progress);
   if (!progress) return;
   byId("found-figure").hidden = progress.task !== "retrieval";
   byId("found").textContent = `${progress.found} of ${progress.wanted}`;
@@ -126,7 +126,7 @@ async function showRecords() {
     ...cards.filter((card) => !card.found).map((card) =>
       el("li", {}, el("span", { class: "badge bad" }, "Not found"), " ", el("span", { class: "id" }, card.id), " ", card.reason)),
   );
-  byId("cards-note").textContent = cards.length ? "Keep this screen from the audit board." : "None yet.";
+  byId("cards-panel").hidden = !cards.length;
   byId("notes-panel").hidden = !notes.length;
   byId("notes").replaceChildren(
     ...notes.slice(0, MOST_NOTES).map((note) =>
@@ -185,17 +185,20 @@ async function printList(kind) {
   }
 }
 
+function onceConfirmed(dialog, action) {
+  Object.assign(dialog, { returnValue: "", onclose: () => dialog.returnValue === "yes" && action() }).showModal();
+}
+
 await signIn("operator");
 byId("stop").onclick = () => send("/v1/stop");
-addEventListener("keydown", (event) => event.key === "Escape" && !byId("confirm").open && send("/v1/stop"));
+addEventListener("keydown", (event) => event.key === "Escape" && !document.querySelector("dialog[open]") && send("/v1/stop"));
 byId("pause").onclick = () => send("/v1/pause");
 byId("cancel").onclick = () => {
   const { job } = status.progress;
-  Object.assign(byId("confirm"), {
-    returnValue: "",
-    onclose: () => byId("confirm").returnValue === "cancel" && send(`/v1/jobs/${job}/cancel`),
-  }).showModal();
+  onceConfirmed(byId("confirm"), () => send(`/v1/jobs/${job}/cancel`));
 };
+byId("returned").onclick = () =>
+  onceConfirmed(byId("confirm-returned"), () => send("/v1/returned", undefined, byId("print-problem")).then(showRecords));
 byId("zoom").onchange = () => byId("viewer").classList.toggle("close", byId("zoom").checked);
 for (const button of document.querySelectorAll("[data-list]")) button.onclick = () => printList(button.dataset.list);
 addEventListener("afterprint", () => document.body.classList.remove("printing"));

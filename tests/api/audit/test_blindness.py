@@ -68,3 +68,20 @@ def test_an_observer_cannot_tell_whether_an_entry_was_requested_and_sees_no_id(t
     assert seen[0]["/v1/results"][0] == 200
     assert not any(card.id in str(seen[0]) for card in cards)
     assert any(card.id in for_lead for card in cards)
+
+
+def test_an_observer_gets_the_cvrs_only_once_they_can_foretell_no_round(tmp_path):
+    audit = start_audit(tmp_path, mayor_cards())
+    with office(tmp_path) as room:
+
+        def may_have():
+            assert room.lead.call("GET", "record").is_success
+            return [name for name in ("report", "record") if room.observer.call("GET", name).is_success]
+
+        assert may_have() == ["report"]
+        steps.draw(audit, 2)
+        assert may_have() == []
+        steps.close(audit)
+        assert may_have() == ["report"]
+        steps.hand_count(audit, "Mayor")
+        assert may_have() == ["report", "record"]

@@ -140,6 +140,19 @@ def test_entries_made_at_once_all_last_through_a_restart(room, audit):
     assert len(read(audit)) == 24
 
 
+def test_a_power_cut_between_the_two_files_loses_no_entry_and_leaves_no_orphan(room, audit):
+    readings.enter(audit, [Record("from a file", {})])
+    for key, card_id in enumerate("123"):
+        room.board.enter(card_id, ALICE, f"{key:032}")
+    before, saved = read(audit), (audit.folder / FILE).read_bytes()
+    room.board.call("DELETE", f"board/rounds/1/entries/{0:032}")
+    room.board.enter("2", BOB, f"{1:032}")
+    room.board.enter("4", BOB)
+    (audit.folder / FILE).write_bytes(saved)
+    with office(audit.folder):
+        assert read(audit) == before
+
+
 def test_the_closed_file_does_not_show_the_order_of_entry(tmp_path):
     cards = [(secrets.token_hex(16), str(n)) for n in range(8)]
     files = []
