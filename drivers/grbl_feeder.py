@@ -192,8 +192,10 @@ class GrblFeeder:
 
 
 def jammed() -> DeviceFault:
-    return DeviceFault("jam", "A sheet has jammed on the sensor, or two overlap.", "Fan the cards.")
+    return DeviceFault(
+        "jam", "A sheet has jammed on the sensor, or two overlap.", "Fan the cards in the hopper."
+    )
 
 
 def crowded() -> DeviceFault:
-    return DeviceFault("crowded", "The sheets came too close together.", "Fan the cards.")
+    return DeviceFault("crowded", "The sheets came too close together.", "Fan the cards in the hopper.")

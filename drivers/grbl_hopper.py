@@ -44,7 +44,9 @@ class HopperFeeder(GrblFeeder):
         """Gives the place of the sheet's head, with the gate set for it."""
         head = self._edge_by(self._x + PICK_MM, picking=True)
         if head is None:
-            raise DeviceFault("no_pick", "The feeder could not pick the top card.", "Fan the cards.")
+            raise DeviceFault(
+                "no_pick", "The feeder could not pick the top card.", "Fan the cards in the hopper."
+            )
         if self._pick != self._gate:
             free_at = self._tail + self._settings.gate_mm + CLEAR_MM
             if free_at > head + self._settings.gate_mm - SWING_MM or self._edge_by(free_at) is not None:

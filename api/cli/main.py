@@ -1,5 +1,7 @@
 """The entry point: finds the command, and turns expected failures into a message and an exit code."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -69,7 +71,12 @@ def _fail(message: object, code: int) -> NoReturn:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        if arguments[:1] == ["audit"] and "serve" not in arguments:
+            # Searching imports and CVRs for garbage costs these short commands a fifth of their time.
+            gc.set_threshold(50_000)
+            atexit.register(gc.freeze)
     # Nothing here gains from a BLAS thread pool, and starting one costs every command CPU time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -26,7 +26,8 @@ class ReadBack:
         images = self._imprinter.imprint(card_id)
         for _ in range(_FRAMES):
             # With no hint of the ID, so that only a mark that stands by itself passes.
-            reading = read_card([self._camera.capture()])
+            # Without Tesseract, whose temporary file would be an ID with a date.
+            reading = read_card([self._camera.capture()], tesseract=False)
             if reading.id == card_id:
                 return images
         if reading.problem == "no-mark":

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from rig.retrieval.model import SMALLEST_FOLDER
 
-SECONDS_PER_SHEET = 2.3
+SECONDS_PER_SHEET = 2.2
 # A guess at an operator's time for one container: fetch, load, check the tray, put away.
 HANDLING_SECONDS = 45.0
 

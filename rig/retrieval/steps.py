@@ -70,7 +70,7 @@ def file(place: Place, *, more: bool) -> Step:
     return Step("file", text, place.container, place.folder)
 
 
-CLEAR_PATH = Step("clear-path", "Take every sheet out of the paper path, and put it on top of the hopper.")
+CLEAR_PATH = Step("clear-path", "Take every sheet out of the paper path, and put each on top of the hopper.")
 FREE_GATE = Step("free-gate", "Check that the gate swings freely, and that no cards stick together.")
 FEED_AGAIN = Step(
     "feed-again", "Put every card from the pick tray, the return stack and the path in the hopper."
