@@ -57,10 +57,16 @@ def _renumbered(column: ContestColumn) -> tuple[list[Vote | None], Codes]:
 
 
 def _order(ids: list[str]) -> Ints:
-    rough: Sequence[int] = range(len(ids))
-    with suppress(UnicodeEncodeError):  # A first pass on eight characters halves the time of the real sort.
-        rough = np.array(ids, "S8").view(">u8").argsort(kind="stable").tolist()
-    return np.array(sorted(rough, key=ids.__getitem__), np.int64)
+    """Sorts on eight characters, which settles nearly all random IDs, and then on the rest."""
+    heads = np.zeros(len(ids), np.uint64)
+    with suppress(UnicodeEncodeError):
+        heads[:] = np.array(ids, "S8").view(">u8")
+    order = heads.argsort()
+    like_next = np.append(np.diff(heads[order]) == 0, False)
+    tied = np.flatnonzero(like_next | np.roll(like_next, 1))
+    order[tied] = rows = sorted(order[tied].tolist(), key=ids.__getitem__)
+    refuse_repeats([ids[row] for row in rows])
+    return order
 
 
 def table_of(cvrs: Cvrs, contests: Sequence[str]) -> tuple[Table, Ints]:
@@ -70,7 +76,6 @@ def table_of(cvrs: Cvrs, contests: Sequence[str]) -> tuple[Table, Ints]:
     blank = order[: cvrs.ids.count("")]
     blank[:] = blank[np.lexsort([codes[blank] for _, codes in columns.values()])]
     ids = np.array(cvrs.ids, object)[order].tolist()
-    refuse_repeats(ids)
     patterns = {name: patterns for name, (patterns, _) in columns.items()}
     return Table(ids, patterns, {name: codes[order] for name, (_, codes) in columns.items()}), order
 
