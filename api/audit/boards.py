@@ -16,6 +16,7 @@ from typing import Any
 
 from api.audit.entries import Entry, State, Votes, settle
 from rig.audit import readings
+from rig.audit.database import DATABASE
 from rig.audit.store import Audit, rounds_of
 from rig.elections.errors import CheckFailed, InputError
 from rig.elections.names import natural_key
@@ -25,6 +26,12 @@ FILE = "boards.sqlite"
 VERSION = 1
 # Begins the key of each reading that comes from here, and not from a file.
 _OURS = "desk-"
+# With a log, pages are read while a save waits for the disk. A log has an order, so it is kept short.
+_CHANGES_IN_LOG = 10
+_SETTINGS = """
+PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;
+PRAGMA wal_autocheckpoint = 32; PRAGMA journal_size_limit = 0;
+"""
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS entries (
@@ -71,16 +78,23 @@ class Boards:
 
     def __init__(self, audit: Audit) -> None:
         self._audit = audit
-        self.lock = threading.RLock()
+        self.lock, self._reading = threading.RLock(), threading.Lock()
+        # The thread that is in the middle of a change, and so must see it.
+        self._changer: int | None = None
         path = audit.folder / FILE
         try:
             self._db = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
             if self._db.execute("PRAGMA user_version").fetchone()[0] > VERSION:
                 raise InputError("is from a later release.", file=path, mend="Upgrade Nonesuch.")
-            self._db.executescript(f"PRAGMA secure_delete = ON; {_SCHEMA}")
+            self._db.executescript(_SETTINGS + _SCHEMA)
+            self._reader = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
         except sqlite3.DatabaseError as error:
             mend = "Check the folder's permissions, or restore the file from a backup."
             raise InputError(f"cannot be opened: {error}.", file=path, mend=mend) from error
+        # While one connection stays open, SQLite does not fold its log into the audit's file at every save.
+        self._idle = sqlite3.connect(audit.folder / DATABASE, timeout=1, check_same_thread=False)
+        self._idle.execute("PRAGMA user_version").fetchall()
+        self._changes = 0
 
     def put(self, round_: int, entry: Entry) -> None:
         """Adds the entry, or replaces the whole of the one with its key. The same again changes nothing."""
@@ -179,25 +193,36 @@ class Boards:
                     readings.put(self._audit, name, entry.record(), entry.board)
 
     def tidy_up(self) -> None:
-        with self.lock:
-            self._db.execute("VACUUM")
+        with self.lock, self._reading:
+            self._db.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
 
     def close(self) -> None:
-        with self.lock:
+        with self.lock, self._reading:
+            self._idle.close()
+            self._reader.close()
             self._db.close()
 
     @contextmanager
     def _changing(self, round_: int) -> Iterator[None]:
         with self.lock, self._db:
+            self._changes += 1
+            if self._changes % _CHANGES_IN_LOG == 0:
+                self._idle.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
             with self._audit.transaction() as db:
                 if not any(other.round == round_ and not other.closed for other in rounds_of(db)):
                     raise CheckFailed(f"Round {round_} is not open, so its entries are locked.")
             self._db.execute("BEGIN IMMEDIATE")
-            yield
+            self._changer = threading.get_ident()
+            try:
+                yield
+            finally:
+                self._changer = None
 
     def _rows(self, query: str, *values: object) -> list[Any]:
-        with self.lock:
+        if self._changer == threading.get_ident():
             return self._db.execute(query, values).fetchall()
+        with self._reading:
+            return self._reader.execute(query, values).fetchall()
 
     def _select(self, where: str, *values: object) -> list[Entry]:
         rows = self._rows(f"SELECT board, key, id, votes FROM entries WHERE {where}", *values)

@@ -144,11 +144,15 @@ def test_a_power_cut_between_the_two_files_loses_no_entry_and_leaves_no_orphan(r
     readings.enter(audit, [Record("from a file", {})])
     for key, card_id in enumerate("123"):
         room.board.enter(card_id, ALICE, f"{key:032}")
-    before, saved = read(audit), (audit.folder / FILE).read_bytes()
+    before, saved = read(audit), sqlite3.connect(":memory:")
+    with closing(sqlite3.connect(audit.folder / FILE)) as db:
+        db.backup(saved)
     room.board.call("DELETE", f"board/rounds/1/entries/{0:032}")
     room.board.enter("2", BOB, f"{1:032}")
     room.board.enter("4", BOB)
-    (audit.folder / FILE).write_bytes(saved)
+    with closing(sqlite3.connect(audit.folder / FILE)) as db, closing(saved):
+        saved.backup(db)
+    assert read(audit) != before
     with office(audit.folder):
         assert read(audit) == before
 
@@ -164,6 +168,7 @@ def test_the_closed_file_does_not_show_the_order_of_entry(tmp_path):
                 room.board.enter(card_id, ALICE, key)
             room.lead.post("rounds/1/close", despite_outstanding=True)
             files.append((tmp_path / name / FILE).read_bytes())
+            assert [log.stat().st_size for log in (tmp_path / name).glob("*-wal")] == [0, 0]
     assert files[0] == files[1]
 
 
