@@ -16,9 +16,14 @@ MOST_DOUBT_IF_SECONDED = 5e-3
 # A digit with less than this share is plainly not what is printed, and nothing may put it there.
 LEAST_SHARE = 5e-4
 
+# This only saves time: where no string is likelier, none can be far ahead of all the valid ones.
+_HOPELESS = 1e-5
 _PLACES = np.arange(DIGITS)
-_TENTH = pow(10, -1, MODULUS)
-_CHECK_FOR = (1 - np.arange(MODULUS) * 10_000) % MODULUS
+# What each digit adds to the remainder at each place, and the check digits that each remainder calls for.
+_ADDS = (
+    np.outer([pow(10, DIGITS - 1 - place, MODULUS) for place in range(RANDOM_DIGITS)], range(10)) % MODULUS
+)
+_CHECK_FOR = (1 - np.arange(MODULUS)) % MODULUS
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,10 +54,12 @@ def best_guess(digits: Likelihoods, turn_odds: float = 0.0) -> Guess | None:
     """
     card_id = likeliest = hyphenate("".join(map(str, digits.argmax(axis=1))))
     shares = digits.max(axis=1)
+    if shares.prod() < _HOPELESS:
+        return None
     # Any other valid ID differs in three digits or more. If all such strings together are unlikely
     # enough, there is no need to ask which of them are valid.
-    rivals = float(shares.prod() * np.poly(1 - 1 / shares)[3:].sum())
-    if rivals > shares.prod() * MOST_DOUBT / 10 or not is_valid(likeliest):
+    rivals = _three_or_more_away(shares)
+    if rivals > shares.prod() * MOST_DOUBT / 2 or not is_valid(likeliest):
         card_id, all_valid = _long_division(digits)
         shares = shares_of(digits, card_id)
         rivals = max(all_valid - float(shares.prod()), 0.0)
@@ -63,18 +70,33 @@ def best_guess(digits: Likelihoods, turn_odds: float = 0.0) -> Guess | None:
     return Guess(card_id, chance, doubt, mended=card_id != likeliest)
 
 
+def _three_or_more_away(shares: Likelihoods) -> float:
+    none, one, two, more = 1.0, 0.0, 0.0, 0.0
+    for right in shares.tolist():
+        wrong = 1 - right
+        none, one, two, more = (
+            none * right,
+            one * right + none * wrong,
+            two * right + one * wrong,
+            more + two * wrong,
+        )
+    return more
+
+
 def _long_division(digits: Likelihoods) -> tuple[str, float]:
     """The valid ID that has most of their likelihood, if one has, and the likelihood of all 10**20."""
-    tables = np.zeros((RANDOM_DIGITS + 1, MODULUS))
-    tables[0, 0] = 1
+    # Row i holds, for each remainder, the likelihood that the first i digits leave it. It is written
+    # twice over, so that adding to every remainder at once is only a slice.
+    tables = np.empty((RANDOM_DIGITS + 1, 2, MODULUS))
+    tables[0] = np.arange(MODULUS) == 0
+    slices = np.lib.stride_tricks.sliding_window_view(tables.reshape(len(tables), -1), MODULUS, axis=1)
     for place, row in enumerate(digits[:RANDOM_DIGITS]):
-        # Remainder r and digit d give 10 r + d, which is the position in the flattened product.
-        tables[place + 1] = np.dot(tables[place, :, None], row[None]).reshape(10, MODULUS).sum(axis=0)
+        tables[place + 1] = row @ slices[place, MODULUS - _ADDS[place]]
     checks = np.outer(np.outer(*digits[-4:-2]), np.outer(*digits[-2:])).ravel()
-    whole = tables[-1] * checks[_CHECK_FOR]
+    whole = tables[-1, 0] * checks[_CHECK_FOR]
     remainder, nonce = int(whole.argmax()), 0
     for power, place in enumerate(reversed(range(RANDOM_DIGITS))):
-        before = (remainder - np.arange(10)) * _TENTH % MODULUS
-        digit = int((tables[place, before] * digits[place]).argmax())
+        before = (remainder - _ADDS[place]) % MODULUS
+        digit = int((tables[place, 0, before] * digits[place]).argmax())
         remainder, nonce = int(before[digit]), nonce + digit * 10**power
     return spell(nonce), float(whole.sum())

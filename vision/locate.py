@@ -15,8 +15,8 @@ _STROKE = np.ones((1, 9), np.uint8)
 # A pen stroke or a smudge may hide so many tiles of a line.
 _GAP = 5
 _LOWEST, _TALLEST = 7, 44
-# A levelled line keeps this many times its height beyond each end, where its QR code may be.
-_OVERRUN = 4
+# A levelled line keeps this many times its height beyond each end, where a fainter part may be.
+_OVERRUN = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,24 +109,24 @@ def _chains(runs: list[list[int]]) -> list[list[list[int]]]:
     """Joins runs that follow one another at the same level and height."""
     chains: list[list[list[int]]] = []
     growing: list[list[list[int]]] = []
+    current = -1
     for run in runs:
         tile, top, bottom = run
-        growing = [chain for chain in growing if tile - chain[-1][0] <= _GAP]
-        fitting = [
-            chain
-            for chain in growing
-            if chain[-1][0] < tile
-            and any(
-                max(abs(top - last[1]), abs(bottom - last[2]))
-                <= 1 + 0.12 * (bottom - top) + 0.5 * (tile - last[0])
-                for last in chain[-2:]
-            )
-        ]
-        if fitting:
-            max(fitting, key=len).append(run)
-        else:
-            chains.append([run])
-            growing.append(chains[-1])
+        if tile != current:
+            current, growing = tile, [chain for chain in growing if tile - chain[-1][0] <= _GAP]
+        slack = 1 + 0.12 * (bottom - top)
+        best: list[list[int]] = []
+        for chain in growing:
+            if abs(top - chain[-1][1]) > 12 or chain[-1][0] == tile or len(chain) <= len(best):
+                continue
+            for last_tile, last_top, last_bottom in chain[-2:]:
+                room = slack + 0.5 * (tile - last_tile)
+                if abs(top - last_top) <= room and abs(bottom - last_bottom) <= room:
+                    best = chain
+        if not best:
+            chains.append(best)
+            growing.append(best)
+        best.append(run)
     return chains
 
 
@@ -165,9 +165,10 @@ def _extent(pixels: Image, rough_height: float) -> tuple[float, float]:
     """The rows where the print's contrast falls away. Unlike darkness, contrast is blind to a rule nearby."""
     parts = max(1, round(pixels.shape[1] / rough_height / 4))
     width = pixels.shape[1] // parts
-    contrast = np.median(
-        pixels[:, : parts * width].reshape(-1, parts, width).std(axis=2, dtype=np.float32), axis=1
-    )
+    tiles = pixels[:, : parts * width].reshape(-1, width).astype(np.float32)
+    tiles -= (tiles @ np.full(width, 1 / width, np.float32))[:, None]
+    spreads = np.sort(np.einsum("ij,ij->i", tiles, tiles).reshape(-1, parts), axis=1)
+    contrast = np.sqrt(spreads[:, parts // 2] / width)
     half, reach = len(pixels) // 2, round(0.5 * rough_height) + 1
     inside = contrast[half - reach : half + reach + 1]
     cut = contrast.min() + 0.42 * (np.sort(inside)[int(0.7 * len(inside))] - contrast.min())
@@ -238,8 +239,8 @@ def pitches(strip: Strip, characters: int) -> list[float]:
     size = 1 << (4 * len(profile)).bit_length()
     power = np.abs(np.fft.rfft(np.clip(profile, -limit, limit), size))
     tried = line.height * np.geomspace(0.5, 1.75, 320)
-    # The characters and their two upright strokes, then the hyphens, which come every fifth place.
-    beats = ((1, 1.0), (2, 0.5), (0.2, 0.7), (0.4, 0.7), (0.6, 0.5))
+    # The characters, and their two upright strokes.
+    beats = ((1, 1.0), (2, 0.5))
     score = sum(
         weight * np.interp(beat * size / tried, np.arange(len(power)), power) for beat, weight in beats
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from vision import check, codes, fallback, locate, serials, sheet, smudges, text
+from vision import check, codes, fallback, locate, rhythm, serials, sheet, smudges, text
 from vision.locate import Line
 from vision.mark import CHARACTERS_PER_INCH, MM_PER_INCH
 from vision.reading import Aid, Image, Method, Place, Reading
@@ -18,6 +18,7 @@ from vision.text import ID_LAYOUT, Text
 MOST_LINES = 6
 _PITCH_MM = MM_PER_INCH / CHARACTERS_PER_INCH
 _QR_MM = 9.3
+_MARK_DEPTH_MM = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +68,8 @@ class Search:
 
     def smudges(self) -> list[Sighting]:
         """For when `marks` found nothing on the whole card."""
+        if self._band.shortest:
+            return []
         found = smudges.find(self._grey, self._colour, self._band.scale)
         return [
             Sighting(self._place(line.corners(), (line.right - line.left) / len(ID_LAYOUT) / _PITCH_MM))
@@ -76,7 +79,8 @@ class Search:
     def _find_codes(self) -> None:
         for code in codes.find_qr(self._grey):
             side = float(np.hypot(*(code.corners[1] - code.corners[0])))
-            self._codes.append(Sighting(self._place(code.corners, side / _QR_MM), code.text, "qr"))
+            if side * len(ID_LAYOUT) * _PITCH_MM / _QR_MM >= self._band.shortest * self._grey.shape[1]:
+                self._codes.append(Sighting(self._place(code.corners, side / _QR_MM), code.text, "qr"))
         if self._aids.serials:
             for code in codes.find_code128(self._grey, self._aids.serials):
                 self._codes.append(
@@ -97,10 +101,18 @@ class Search:
                 strip = locate.level(view, line)
                 if locate.is_bars(strip):
                     continue
-                sighting = self._read_id(view, strip) if line.could_hold(len(ID_LAYOUT)) else None
-                for each in [sighting] if sighting else self._read_serials(view, strip, layouts):
+                for each in self._read_ids(view, strip) or self._read_serials(view, strip, layouts):
                     self._keep(each)
                     tried += [each.text.line] if each.text else []
+
+    def _read_ids(self, view: Image, strip: locate.Strip) -> list[Sighting]:
+        """Two marks may stand end to end in one line."""
+        spans = rhythm.id_spans(strip) if strip.line.could_hold(len(ID_LAYOUT)) else []
+        # Past the margin it is nearly always the ballot's own print, so only the plainest rhythm is read.
+        if self._band.scale and strip.line.middle > _MARK_DEPTH_MM * self._band.scale:
+            spans = [span for span in spans if span.likeness > rhythm.PLAIN]
+        fitted = (text.fit_layout(span.cut_from(strip), span.pitch, ID_LAYOUT) for span in spans)
+        return [found for seen in fitted if seen and (found := self._read_id(view, seen))]
 
     def _keep(self, new: Sighting) -> None:
         """A line seen again, at another zoom or in colour, replaces what could not be read of it before."""
@@ -117,11 +129,12 @@ class Search:
                 return
         self._lines.append(new)
 
-    def _read_id(self, view: Image, strip: locate.Strip) -> Sighting | None:
-        seen = text.best_fit(strip, ID_LAYOUT)
-        if seen is None or seen.fit < 0.3 or seen.fits[4::5].mean() < 0.2:
+    def _read_id(self, view: Image, seen: Text) -> Sighting | None:
+        if seen.fit < 0.35 or seen.fits[4::5].mean() < 0.2 or _is_monotonous(seen):
             return None
         guess = check.best_guess(seen.digits, seen.turn_odds)
+        if guess is None and not _is_like_an_id(seen):
+            return None
         if guess is None or not guess.stands_alone:
             seen = text.pooled(text.look_again(view, seen))
             guess = check.best_guess(seen.digits, seen.turn_odds)
@@ -136,7 +149,7 @@ class Search:
             )
         if guess and guess.id in self._aids.among:
             return replace(found, id=guess.id, method="ocr", aid="list", doubt=guess.doubt)
-        if guess is None and not _is_like_an_id(seen):
+        if not _is_like_an_id(seen):
             return None
         # Print beside a code that was read is still kept, since it may gainsay the code.
         if self._codes or self._retry_code(seen):
@@ -166,7 +179,7 @@ class Search:
     def _read_serials(self, view: Image, strip: locate.Strip, layouts: list[str]) -> Iterator[Sighting]:
         for layout in layouts:
             seen = text.best_fit(strip, layout) if strip.line.could_hold(len(layout)) else None
-            if seen is None or seen.fit < 0.7 or seen.alone < 0.2:
+            if seen is None or seen.fit < 0.7 or seen.alone < 0.5:
                 continue
             looks = text.look_again(view, seen)
             found = self._sighted(text.pooled(looks))
@@ -188,6 +201,14 @@ class Search:
         return Place(self._image, points, scale * float(np.hypot(*self._band.to_image[:, 0])))
 
 
+def _is_monotonous(seen: Text) -> bool:
+    """A column of vote targets reads as noughts. A real ID that is mostly one digit is read all the same."""
+    plain = seen.fit > 0.9
+    return not plain and int(np.bincount(seen.digits.argmax(axis=1)).max()) > 14
+
+
 def _is_like_an_id(seen: Text) -> bool:
-    """Enough to call it a mark though it cannot be read."""
-    return seen.fit > 0.5 and float(np.median(seen.fits[4::5])) > 0.3
+    """Enough to call it a mark though it cannot be read. A ballot's own number has other groups."""
+    hyphens = int((seen.fits[4::5] > 0.3).sum())
+    has_ends = min(seen.fits[:4].mean(), seen.fits[-4:].mean()) > 0.4
+    return seen.fit > 0.5 and hyphens >= (4 if has_ends else 5)

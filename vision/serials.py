@@ -10,7 +10,7 @@ from vision.text import Text
 _FEWEST_DIGITS, _LONGEST = 4, 40
 # In every look at the line, each digit must have this share, and each place this likeness to its kind.
 LEAST_SHARE, LEAST_FIT = 0.99, 0.6
-MOST_TURN_ODDS = 1e-4
+LEAST_ALONE, MOST_TURN_ODDS = 0.72, 1e-4
 _UPSIDE_DOWN = str.maketrans("69", "96")
 
 
@@ -52,6 +52,6 @@ def _is_plain(look: Text) -> bool:
     return bool(
         np.all(look.digits.max(axis=1) >= LEAST_SHARE)
         and np.all(look.fits >= LEAST_FIT)
-        and look.alone >= LEAST_FIT
+        and look.alone >= LEAST_ALONE
         and look.turn_odds <= MOST_TURN_ODDS
     )

@@ -17,7 +17,9 @@ def find(grey: Image, colour: Image | None, scale: float) -> list[Line]:
     if zoom >= 1 or grey.shape[0] * zoom < 6:
         return []
     in_colour = [] if colour is None else _streaks(colour, zoom, bool(scale))
-    return in_colour or [line for line in _streaks(grey, zoom, bool(scale)) if _is_soft(grey, line)]
+    # The mark lies outside the ballot's own print.
+    outermost = sorted(_streaks(grey, zoom, bool(scale)), key=lambda line: line.middle)[:2]
+    return in_colour or [line for line in outermost if _is_soft(grey, line)]
 
 
 def _streaks(view: Image, zoom: float, to_scale: bool) -> list[Line]:
@@ -27,11 +29,11 @@ def _streaks(view: Image, zoom: float, to_scale: bool) -> list[Line]:
     depth = cv2.morphologyEx(small, cv2.MORPH_BLACKHAT, np.ones((9 if to_scale else 13, 1), np.uint8))
     _, labels, boxes, _ = cv2.connectedComponentsWithStats((depth > 8).astype(np.uint8))
     lines = []
-    for label, (left, _, length, _, area) in enumerate(boxes.tolist()[1:], 1):
+    for label, (left, top, length, tall, area) in enumerate(boxes.tolist()[1:], 1):
         height = area / length
         if height >= 2 and 12 < length / height < 40 and (50 < length < 105 if to_scale else length > 40):
-            rows, columns = np.nonzero(labels == label)
-            slope, middle = np.polyfit(columns - left, rows + 0.5, 1)
+            rows, columns = np.nonzero(labels[top : top + tall, left : left + length] == label)
+            slope, middle = np.polyfit(columns, top + rows + 0.5, 1)
             lines.append(
                 Line(left * step, (left + length) * step, middle * step, float(slope), height * step)
             )

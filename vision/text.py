@@ -3,25 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
 from vision import classifier, locate
-from vision.classifier import BETWEEN, BLANK, COLUMNS, HYPHEN, OTHER, PITCH, STRIDE
+from vision.classifier import BETWEEN, BLANK, COLUMNS, HYPHEN, PITCH, STRIDE
 from vision.locate import Line, Strip
 from vision.reading import Floats, Image, Likelihoods
 
 ID_LAYOUT = "-".join(["####"] * 6)
-_CELL = PITCH // STRIDE
 # The cost of each distance between neighbours, in strides. Some faces have a narrow hyphen.
 _STEPS = np.array([4, 5, 6, 7, 8])
 _STEP_COSTS = np.array([3.0, 0.7, 0.0, 0.7, 4.0], np.float32)
 # What the classifier is never trusted to rule out, for each wrong digit.
 _LEAST = 2e-5
-# A fit this good needs no other pitch tried.
-_GOOD_FIT = 0.8
+# No other pitch is tried after a fit outside these.
+_POOR_FIT, _GOOD_FIT = 0.35, 0.9
 # Further looks at a line: its height as a share of that measured, and how many heights lower.
-_LOOKS = ((1.0, 0.0), (0.92, 0.03), (1.1, -0.03))
+_LOOKS = ((0.95, 0.02), (1.07, -0.02))
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,17 +47,19 @@ class Text:
         return self.layout.replace("#", "{}").format(*self.digits.argmax(axis=1))
 
 
+def fit_layout(strip: Strip, pitch: float, layout: str) -> Text | None:
+    """`layout` has # for a digit, with hyphens and spaces. None if the strip is too short for it."""
+    return _fit(strip, _at_standard_size(strip, pitch), pitch, layout)
+
+
 def best_fit(strip: Strip, layout: str) -> Text | None:
-    """`layout` has # for a digit, with hyphens and spaces. None if the line is nothing like it."""
+    """For a layout whose pitch must be guessed. None if the line is nothing like it."""
     best = None
     for pitch in locate.pitches(strip, len(layout)):
-        ink = _at_standard_size(strip, pitch)
-        if not _may_be_digits(ink, len(layout)):
-            break
-        text = _fit(strip, classifier.classify(ink), pitch, layout)
+        text = fit_layout(strip, pitch, layout)
         if text and (best is None or text.fit > best.fit):
             best = text
-        if best and best.fit > _GOOD_FIT:
+        if best is None or not _POOR_FIT < best.fit < _GOOD_FIT:
             break
     return best
 
@@ -71,8 +73,7 @@ def look_again(band: Image, text: Text) -> list[Text]:
         framed = replace(
             strip, middle=strip.middle + lower * height, line=replace(strip.line, height=tall * height)
         )
-        seen = classifier.classify(_at_standard_size(framed, text.pitch))
-        if look := _fit(framed, seen, text.pitch, text.layout):
+        if look := fit_layout(framed, text.pitch, text.layout):
             looks.append(look)
     return looks or [text]
 
@@ -95,19 +96,8 @@ def _at_standard_size(strip: Strip, pitch: float) -> Floats:
     )
 
 
-def _may_be_digits(ink: Floats, characters: int) -> bool:
-    """A glance at pieces of a long line, which spares words the cost of a full reading."""
-    piece, step = 3 * PITCH, max(3, characters // 3) * PITCH
-    starts = range(3 * PITCH, ink.shape[1] - piece, step)
-    if len(starts) < 5:
-        return True
-    seen = classifier.classify(np.hstack([ink[:, start : start + piece] for start in starts]))
-    whole = np.arange(len(starts))[:, None] * (piece // STRIDE) + np.arange((piece - COLUMNS) // STRIDE + 1)
-    digit_like = (1 - seen[:, OTHER] - seen[:, BLANK])[whole].mean(axis=1)
-    return bool(np.convolve(digit_like, np.ones(3), "valid").max() > 1.5)
-
-
-def _fit(strip: Strip, seen: Floats, pitch: float, layout: str) -> Text | None:
+def _fit(strip: Strip, ink: Floats, pitch: float, layout: str) -> Text | None:
+    seen = classifier.classify(ink)
     if len(seen) < len(layout) * _STEPS[0]:
         return None
     kinds = np.stack([seen[:, :HYPHEN].sum(axis=1), seen[:, HYPHEN], seen[:, BLANK] + seen[:, BETWEEN] / 2])
@@ -129,18 +119,25 @@ def _fit(strip: Strip, seen: Floats, pitch: float, layout: str) -> Text | None:
     columns = strip.offset + (places * STRIDE + (COLUMNS - 1) / 2) * pitch / PITCH
     found_pitch = float(columns[-1] - columns[0]) / (len(layout) - 1)
     left, right = float(columns[0]) - found_pitch / 2, float(columns[-1]) + found_pitch / 2
-    beyond = np.array([_CELL + 1, 2 * _CELL])
-    flanks = np.clip([places[0] - beyond, places[-1] + beyond], 0, len(seen) - 1)
     return Text(
         layout=layout,
         digits=digits[::-1] if upside_down else digits,
         fits=fits[::-1] if upside_down else fits,
-        alone=float(seen[flanks, BLANK].min()),
+        alone=_bare_beyond(ink, places, 2.2 if " " in layout else 1.3),
         upside_down=upside_down,
         turn_odds=float(np.exp(-abs(ways[0][0] - ways[1][0]))),
         line=Line(left, right, strip.line.middle_at(left), strip.line.slope, strip.line.height),
         pitch=found_pitch,
     )
+
+
+def _bare_beyond(ink: Floats, places: NDArray[np.intp], cells: float) -> float:
+    first, last = (int(place) * STRIDE + COLUMNS // 2 for place in (places[0], places[-1]))
+    near, far = PITCH // 2 + 3, round((0.5 + cells) * PITCH)
+    if first < far or last + far > ink.shape[1]:
+        return 0.0
+    flanks = np.hstack([ink[4:-4, first - far : first - near], ink[4:-4, last + near : last + far]])
+    return max(0.0, 1 - float(cv2.blur(flanks, (3, 2)).max()))
 
 
 def _weighed(shares: Likelihoods, fits: Floats) -> Likelihoods:

@@ -19,14 +19,16 @@ def test_no_font_that_is_measured_is_trained_on():
     assert not set(fonts.PACKAGES.split()) & set(faces.FONTS)
 
 
-def test_the_same_seed_builds_the_same_weights(one_font):
+def test_the_same_seed_builds_the_same_weights(one_font, tmp_path):
     def built():
         chance = np.random.default_rng(0)
         return build.train(*build.render(12, chance), 3, chance)
 
-    for one, other, shipped in zip(built(), built(), np.load(classifier.WEIGHTS).values(), strict=True):
-        assert np.array_equal(one, other)
-        assert one.shape == shipped.shape
+    one, other = built(), built()
+    assert all(map(np.array_equal, one, other))
+    build.save(one, tmp_path / "digits.npz")
+    with np.load(tmp_path / "digits.npz") as new, np.load(classifier.WEIGHTS) as shipped:
+        assert {name: new[name].shape for name in new} == {name: shipped[name].shape for name in shipped}
 
 
 def test_the_gradients_point_down_the_loss():

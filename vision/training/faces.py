@@ -108,13 +108,14 @@ def draw_font(font: ImageFont.FreeTypeFont) -> Face:
     _, top, _, bottom = font.getbbox("2358")
     pad = (bottom - top) * (CELL_ROWS - CELL_DIGIT) / CELL_DIGIT / 2
     pitch = max(font.getlength(digit) for digit in DIGITS)
-    face = {}
+    face: Face = {}
     for character in DIGITS + LETTERS + "- ":
         width = pitch if character in DIGITS + " " else font.getlength(character)
         cell = Image.new("L", (round(width), round(bottom - top + 2 * pad)))
         ImageDraw.Draw(cell).text(((width - font.getlength(character)) / 2, pad - top), character, 255, font)
         size = (round(CELL_PITCH * width / pitch), CELL_ROWS)
-        face[character] = np.asarray(cell.resize(size, Image.Resampling.BOX), np.float32) / 255
+        face[character] = np.asarray(cell.resize(size, Image.Resampling.BOX), np.float32)
+        face[character] /= 255
     return face
 
 
