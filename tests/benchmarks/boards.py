@@ -86,12 +86,13 @@ class Page:
             await self.ask("Board saves a card", "PUT", path, {"id": card.id, "votes": votes_of(card)})
 
 
-async def work(url, tokens, pile, pause, meanwhile):
+async def work(url, tokens, warehouse, pile, pause, meanwhile):
     seconds = defaultdict(list)
     lead = Page(url, tokens.issue("Lead", Role.LEAD), seconds)
     boards = [Page(url, tokens.issue(f"Board {n}", Role.BOARD), seconds) for n in range(BOARDS)]
     observers = [Page(url, tokens.issue(f"Observer {n}", Role.OBSERVER), seconds) for n in range(OBSERVERS)]
     polls = [
+        Page(*warehouse, seconds).poll(Warehouse="/v1/status"),
         lead.poll(Overview="/v1/audit", Outstanding="/v1/rounds/1/outstanding"),
         *(board.poll(Board_looks="/v1/board") for board in boards),
         *(observer.poll(Overview="/v1/audit") for observer in observers),
@@ -154,9 +155,10 @@ def main():
                 service, _ = await asyncio.to_thread(launch, stack, *serve, "--port", httpx.URL(url).port)
                 await lead.ask("Start retrieval", "POST", "/v1/rounds/1/retrieval", {})
 
+        warehouse = station, (folder / "station/token").read_text()
         began = time.monotonic()
         seconds, fetching, listed = asyncio.run(
-            work(url, Tokens(audit.folder), pile, asked.pause, kill_twice)
+            work(url, Tokens(audit.folder), warehouse, pile, asked.pause, kill_twice)
         )
         elapsed = time.monotonic() - began
         stored = Counter((one.id, json.dumps(one.votes, sort_keys=True)) for one in readings.current(audit))

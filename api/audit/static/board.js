@@ -344,6 +344,7 @@ for (const [name, submit] of Object.entries(submits)) {
 }
 addEventListener("keydown", onKey);
 byId("card-id").oninput = onIdInput;
+byId("contest").oninput = () => say("votes-problem", "");
 byId("no-id").onclick = () => setId(null);
 byId("finish").onclick = showSign;
 byId("set-aside").onclick = () => save(null, "Set aside");

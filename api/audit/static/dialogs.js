@@ -74,7 +74,7 @@ export async function correctReading() {
   const [why, reason] = textField("Reason, which goes in the public record", { required: true });
   const fieldsets = contests.map((_, at) => el("fieldset", { id: `contest-${at}`, class: "contest" }));
   const editors = contests.map((contest, at) => edit(fieldsets[at], contest));
-  fieldsets.forEach((fieldset, at) => (fieldset.onkeydown = (event) => editors[at].press(event.key) && event.preventDefault()));
+  fieldsets.forEach((fieldset, at) => fieldset.addEventListener("keydown", (event) => editors[at].press(event.key) && event.preventDefault()));
   const gone = el("input", { type: "checkbox", onchange: () => fieldsets.forEach((fieldset) => (fieldset.hidden = gone.checked)) });
   function votes() {
     const faulty = contests.findIndex((contest, at) => fault(contest, editors[at].vote()));

@@ -55,7 +55,8 @@ function addDraft(draft, ticked) {
     const table = {
       name: draft.name,
       rule: field("rule").value,
-      candidates: draft.candidates,
+      // The CVRs are not trusted to name everyone.
+      candidates: [...new Set([...draft.candidates, ...field("others").value.split("\n").map((name) => name.trim()).filter(Boolean)])],
       winners: draft.candidates.flatMap((name, at) => Array(seats[at]).fill(name)),
       risk_limit: `${field("risk_limit").value}%`,
     };

@@ -65,7 +65,7 @@ def issue_tokens(folder):
 
 class Person:
     def __init__(self, client, token):
-        self.client, self.headers = client, {"Authorization": f"Bearer {token}"}
+        self.client, self.token, self.headers = client, token, {"Authorization": f"Bearer {token}"}
 
     def call(self, method, path, body=None, **more):
         return self.client.request(method, f"/v1/{path}", json=body, headers=self.headers, **more)

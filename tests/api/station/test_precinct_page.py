@@ -17,15 +17,14 @@ from rig.imprinting.station import ImprinterStation
 from simulators import picture
 from simulators.board import printed_id
 from simulators.paper import Card
-from tests.browser import check_page, chromium, open_page
+from tests.browser import MARKUP, check_page, chromium, open_page
 from tests.drivers.imprinters import PrinterBench
 
-BOX = "Box <b>7</b>"
+BOX = f"Box 7 {MARKUP}"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=60_000)
     with chromium() as browser:
         yield browser
 

@@ -9,7 +9,7 @@ from rig.retrieval.bench import Policy
 from rig.retrieval.model import Place
 from simulators.paper import PrintedContest
 from simulators.trays import Lens
-from tests.browser import check_page, chromium, open_page
+from tests.browser import MARKUP, check_page, chromium, open_page
 from tests.rig.retrieval.helpers import (
     instruction,
     listed,
@@ -23,7 +23,7 @@ from tests.rig.retrieval.helpers import (
 )
 from vision.reader import read_card
 
-HOSTILE = "Box 12 <img src=x onerror=alert(1)>"
+HOSTILE = f"Box 12 {MARKUP}"
 STYLE = (PrintedContest("Mayor", ("Alice", "Bob", "Carol")), PrintedContest("Library Levy", ("Yes", "No")))
 COUNT_TONES = """() => {
     window.tones = [];
@@ -106,15 +106,24 @@ def test_a_round_from_loading_to_the_put_back_list(browser, tmp_path):
         press_through(world, job)
         page.get_by_text(f"The operator skipped {HOSTILE}.").wait_for()
         assert len(on_the_table(world)) == page.locator("#cards li").count() == 5
-        assert page.locator('img[src="x"]').count() == 0
+        assert page.locator("mark").count() == 0
 
         page.evaluate("window.print = () => { window.printed = true; }; 0")
-        page.get_by_role("button", name="Put-back list").click()
-        page.wait_for_function("() => window.printed")
+        for name in ("Pull list", "Placeholder sheets", "Put-back list"):
+            page.evaluate("window.printed = false")
+            page.get_by_role("button", name=name).click()
+            page.wait_for_function("() => window.printed")
+            assert page.locator("mark").count() == 0
+            assert (HOSTILE in page.locator("#paper").text_content()) == (name != "Put-back list")
         page.emulate_media(media="print")
         assert page.locator("#paper td.id:visible").count() == 5
         assert not page.locator("#stop").is_visible()
         check_page(page, "warehouse-put-back")
+
+        page.emulate_media(media="screen")
+        page.get_by_role("button", name="Every pulled card is back").click()
+        page.get_by_role("button", name="Yes, they are back").click()
+        until(lambda: not world.station.put_backs())
 
 
 def test_stop_pause_cancel_and_starting_an_inventory(browser, tmp_path):
