@@ -211,6 +211,9 @@ def cvrs(
     toml = next((file for file in files if draft_contests and file.suffix.lower() == ".toml"), None)
     if not (files := [file for file in files if file != toml]):
         raise InputError("No export is named.", mend="Give the CVRs to draft the contests from.")
+    if draft_contests and not toml and len(files) > 1 and not files[-1].exists():
+        mend = "Check the path. If it is for the draft, end its name with .toml."
+        raise InputError("does not exist.", file=files[-1], mend=mend)
     _refuse_existing(toml)
     _refuse_existing(nist)
     listed = load_manifest(manifest) if manifest else None

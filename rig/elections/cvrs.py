@@ -69,9 +69,12 @@ def _by_kind(sources: list[Source]) -> dict[str, list[Source]]:
 
 
 def _refuse_strays(paths: Sequence[Path], strays: list[tuple[Source, str]], any_export: bool) -> None:
-    for source, kind in strays:
+    unknown = [source.name for source, kind in strays if not kind]
+    unread = f" No format was recognised in {_some(unknown)}." if unknown else ""
+    # An export that is damaged is the cause, and not the companions that it leaves alone.
+    for source, kind in sorted(strays, key=lambda stray: bool(stray[1])):
         if kind and (source.path or not any_export):
-            problem = "is a companion file, with no votes in it."
+            problem = f"is a companion file, with no votes in it.{unread}"
             raise InputError(problem, file=source.name, mend="Name it together with the CVR export.")
         if not source.path and not _PART_OF_EXPORT.search(source.name):
             continue
@@ -82,7 +85,7 @@ def _refuse_strays(paths: Sequence[Path], strays: list[tuple[Source, str]], any_
         raise InputError(problem, file=source.name, mend=_FORMATS)
     for path in paths:
         if not any_export or (path.is_dir() and not any(path.iterdir())):
-            raise InputError("holds no CVR export.", file=path, mend=_FORMATS)
+            raise InputError(f"holds no CVR export.{unread}", file=path, mend=_FORMATS)
 
 
 def _watch(sources: list[Source], progress: Progress) -> None:
@@ -157,5 +160,8 @@ def _notes(cvrs: Cvrs, exports: list[Export], strays: list[str]) -> Iterator[str
             " An audit treats each as a phantom, not a blank vote."
         )
     if strays:
-        names = ", ".join(strays[:5]) + ", ..." * (len(strays) > 5)
-        yield f"{counted(len(strays), 'file')} held no CVRs, and went unread: {names}"
+        yield f"{counted(len(strays), 'file')} held no CVRs, and went unread: {_some(strays)}"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)

@@ -10,8 +10,8 @@ from rig.elections.csv_rows import Row
 from rig.elections.dates import date_numbers, was_id
 from rig.elections.detect import is_dominion_header
 from rig.elections.grid import Grid, GridContest, Target
-from rig.elections.model import ContestColumn, Cvrs
-from rig.elections.names import tidy
+from rig.elections.model import WRITE_IN, ContestColumn, Cvrs
+from rig.elections.names import is_write_in, tidy
 from rig.elections.sources import Source
 from rig.elections.tables import AS_EXPORTED, Table, clean, refuse_rounded, refuse_total, table_of
 
@@ -60,6 +60,10 @@ def _contests(table: Table) -> list[GridContest]:
             raise table.fail(choices_row, f"column {at + 1} lacks its choice or its rank.", AS_EXPORTED)
         contests[-1].targets.append(target)
         before = title
+    for contest in contests:
+        names = [target.name for target in contest.targets if target.rank <= 1]
+        if names.count(WRITE_IN) == 1:
+            contest.qualified = {name for name in names[names.index(WRITE_IN) :] if not is_write_in(name)}
     return contests
 
 

@@ -57,6 +57,8 @@ def _cautions(column: ContestColumn, summary: Summary, winners: list[str]) -> It
         yield "The CVRs show a tie, or no winner. Give the reported winners."
     elif summary.runoff and summary.runoff.tied:
         yield "An elimination is tied, so the winner may depend on how the tie is broken."
+    if column.stated_winner and winners != [column.stated_winner]:
+        yield f'The file names "{column.stated_winner}" as the winner, and its CVRs do not bear that out.'
     if summary.runoff:
         yield "Set what an overvoted, a skipped and a repeated rank do, as your law has it."
     elif summary.top_score:

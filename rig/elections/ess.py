@@ -195,7 +195,8 @@ def _ballots(companions: Sequence[Source]) -> dict[str, tuple[str, ...]]:
         columns, count = _cells(table), 0
         for row in table.rows:
             # The vendor's own last row is a check on the rest.
-            if total := re.fullmatch(r"total\W*([0-9][0-9,]{0,11})?", " ".join(row[1][:2]).strip(), re.I):
+            label = " ".join(islice(filter(str.strip, row[1]), 2)).strip()
+            if total := re.fullmatch(r"total\W*([0-9][0-9,]{0,11})?", label, re.I):
                 if total[1] and int(total[1].replace(",", "")) != count:
                     raise table.fail(
                         row[0], f"says {total[1]} ballots, but {count} are listed.", "Export it again."

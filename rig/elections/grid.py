@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rig.elections.columns import MAX_CONTESTS, Memo, by_name, column_of, counted, distinct, ranking_of
 from rig.elections.csv_rows import Lines, Row
-from rig.elections.model import REDACTED, ContestColumn, Vote
+from rig.elections.model import REDACTED, WRITE_IN, ContestColumn, Vote
 from rig.elections.tables import AS_EXPORTED, Table, clean, clean_all
 
 EMPTY, UNMARKED, MARKED, HIDDEN, UNKNOWN = range(5)
@@ -56,12 +56,13 @@ class Target:
 
 @dataclass(slots=True)
 class GridContest:
-    """`key` is the export's ID for it, if it has one."""
+    """`key` is the export's ID for it, if it has one. `qualified` names write-ins that have no oval."""
 
     name: str
     votes_allowed: int | None
     key: str = ""
     targets: list[Target] = field(default_factory=list)
+    qualified: set[str] = field(default_factory=set)
 
 
 class _Patterns:
@@ -128,6 +129,10 @@ def _column(
         if HIDDEN in states or not any(states):
             return REDACTED if any(states) else None
         made = [mark for mark, state in zip(marks, states, strict=True) if state == MARKED]
+        if contest.qualified and (ranked or contest.votes_allowed == 1):
+            # With one write-in line, a mark for it and for the name written on it is one vote.
+            named = {rank for rank, name in made if name in contest.qualified}
+            made = [(rank, name) for rank, name in made if rank not in named or name != WRITE_IN]
         return ranking_of(made) if ranked else tuple(name for _, name in made)
 
     return column_of(

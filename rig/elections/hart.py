@@ -29,7 +29,7 @@ from rig.elections.errors import InputError
 from rig.elections.model import INVALID_WRITE_IN, WRITE_IN, ContestColumn, Cvrs, Vote
 from rig.elections.names import tidy
 from rig.elections.sources import Source
-from rig.elections.tables import AS_EXPORTED, clean, refuse_rounded, refuse_total, table_of
+from rig.elections.tables import AS_EXPORTED, Table, clean, refuse_rounded, refuse_total, table_of
 from rig.elections.xml_stream import xml_children
 
 _MEND = "Export the file again."
@@ -145,10 +145,10 @@ def _column(name: str, raws: list[_Raw], index: NDArray[np.int32]) -> ContestCol
     return column_of(name, votes, index, (), allowed or None, ranked)
 
 
-def _imprints(companions: Sequence[Source]) -> dict[str, tuple[str, str]]:
+def _imprints(tables: list[Table]) -> dict[str, tuple[str, str]]:
     """CvrId to the imprinted ID and the tabulator."""
     imprints: dict[str, tuple[str, str]] = {}
-    for table in (table_of(source, is_hart_header) for source in companions):
+    for table in tables:
         columns = [table.column(name) for name in ("cvrid", "uniqueidentifier", "workstation")]
         for row in table.rows:
             cells = table.fit(row, len(table.header))
@@ -219,9 +219,18 @@ def _name_tabulators(exports: list[tuple[Export, list[str]]]) -> None:
 
 def read(sources: Sequence[Source], companions: Sequence[Source]) -> Iterator[Export]:
     """Whatever the user named as one file or folder is one election, in which a contest has one Id."""
-    imprints, origins = _imprints(companions), defaultdict(list)
+    tables = [table_of(source, is_hart_header) for source in companions]
+    imprints, origins = _imprints(tables), defaultdict(list)
     for source in sources:
         origins[source.origin.parent if source.path else source.origin].append(source)
     exports = [_read(together, imprints) for together in origins.values()]
     _name_tabulators(exports)
+    first = exports[0][0]
+    first.order_fields = [*first.order_fields, *(t for table in tables for t in table.titles("scansequence"))]
+    guids = {guid.lower() for export, _ in exports for guid in export.cvrs.details.get("number", ())}
+    if extra := [guid for guid in imprints if guid not in guids]:
+        first.cvrs.notes.append(
+            f"The scanned ballot information lists {counted(len(extra), 'card')} with no CVR,"
+            f" such as CvrId {extra[0]}."
+        )
     return (export for export, _ in exports)

@@ -120,9 +120,10 @@ def _count(text: str, table: Table, number: int) -> int:
     raise table.fail(number, problem, "Give a whole number, with digits only.")
 
 
-def _rows(table: Table) -> Iterator[tuple[int, dict[str, str], Batch]]:
+def _rows(table: Table, notes: list[str]) -> Iterator[tuple[int, dict[str, str], Batch]]:
     roles = _columns(table)
     width = max(len(table.header), *(at + 1 for columns in roles.values() for at in columns))
+    used, unused = {""}, []
     for number, raw in table.rows:
         refuse_total([clean(cell) for cell in raw], table.source.name, number)
         if any(cell.count("\n") and re.search(r"\n.*[,;\t].*\d", cell) for cell in raw):
@@ -131,6 +132,13 @@ def _rows(table: Table) -> Iterator[tuple[int, dict[str, str], Batch]]:
             )
         cells = [tidy(clean(cell)) for cell in table.fit((number, raw), width)]
         row = {role: ", ".join(cells[at] for at in roles.get(role, []) if cells[at]) for role in _HEADINGS}
+        # A location may start with the word, but a batch that does is a total.
+        refuse_total([row["county"], row["tabulator"], row["batch"]], table.source.name, number, loosely=True)
+        # Templates come with the county, the tabulator or the room filled in all the way down.
+        if not row["batch"] and row["cards"] in ("", "0") and {*cells} <= {"0", *used}:
+            unused.append(number)
+            continue
+        used.update(cells)
         if not row["batch"]:
             raise table.fail(
                 number, "has no batch.", "Name the batch. If the row is a total or a remark, delete it."
@@ -139,10 +147,15 @@ def _rows(table: Table) -> Iterator[tuple[int, dict[str, str], Batch]]:
         location = ", ".join(filter(None, [row["location"], *shelves]))
         name, cards = container_of(row["tabulator"], row["batch"]), _count(row["cards"], table, number)
         yield number, row, Batch(name, row["tabulator"], row["batch"], cards, location)
+    if unused:
+        notes.append(
+            f"{table.source.name}, from row {unused[0]}: {counted(len(unused), 'row')} with no batch"
+            " and no cards left out."
+        )
 
 
 def _read_table(table: Table, seen: dict[tuple[str, ...], dict[str, str]], notes: list[str]) -> list[Batch]:
-    rows, file = list(_rows(table)), table.source.name
+    rows, file = list(_rows(table, notes)), table.source.name
     total = sum(batch.cards for _, _, batch in rows)
     for number, row, batch in rows:
         places = seen.setdefault((row["county"].casefold(), batch.tabulator, batch.batch), {})

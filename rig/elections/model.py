@@ -51,6 +51,7 @@ class ContestColumn:
 
     `invalid` counts cards on which the export voids the contest, so that they are ABSENT.
     `aggregated` holds votes that the export gives only as sums, with no cards behind them.
+    `stated_winner` is the winner that the export names, if it names one.
     """
 
     name: str
@@ -61,6 +62,7 @@ class ContestColumn:
     ranked: bool = False
     invalid: int = 0
     aggregated: dict[str, int] = field(default_factory=dict)
+    stated_winner: str = ""
 
     def counts(self) -> NDArray[np.int64]:
         """How many cards show each pattern."""

@@ -19,6 +19,7 @@ from rig.elections.tables import clean, heading, rows_of
 class _Contest:
     name: str
     candidates: list[str]
+    winner: str
     numbers: dict[tuple[str, ...], int] = field(default_factory=dict)
     rankings: list[tuple[str, ...]] = field(default_factory=list)
     pattern_of_card: dict[int, int] = field(default_factory=dict)
@@ -26,7 +27,9 @@ class _Contest:
     def column(self, cards: int) -> ContestColumn:
         index = np.full(cards, ABSENT, np.int32)
         index[list(self.pattern_of_card)] = list(self.pattern_of_card.values())
-        return column_of(self.name, self.rankings, index, self.candidates, 1, ranked=True)
+        column = column_of(self.name, self.rankings, index, self.candidates, 1, ranked=True)
+        column.stated_winner = self.winner
+        return column
 
 
 def _fail(source: Source, number: int, problem: str) -> InputError:
@@ -57,7 +60,8 @@ def _contests(source: Source, rows: Iterator[Row]) -> dict[str, _Contest]:
         candidates = rest[: int(size)]
         if len(set(candidates) - {"", "winner"}) != int(size):
             raise _fail(source, number, f"should list {size} different candidates.")
-        contests[name] = _Contest(name, candidates)
+        label, winner, *_ = [*rest[int(size) :], "", ""]
+        contests[name] = _Contest(name, candidates, winner if heading(label) == "winner" else "")
     return contests
 
 

@@ -38,21 +38,22 @@ class Reconciliation:
 
 def _groups(counts: Counter[str], manifest: Manifest) -> list[tuple[list[str], list[Batch]]]:
     """Containers and batches that stand for each other. A side without tabulators is the coarser."""
-    group_of: dict[Batch, tuple[list[str], list[Batch]]] = {}
+    # By identity, since two counties' rows can be equal.
+    group_of: dict[int, tuple[list[str], list[Batch]]] = {}
     groups = []
     for container in counts:
         batches: list[Batch] = []
         containers = [container]
         group = containers, batches
         for batch in manifest.find(container):
-            joined_containers, joined_batches = group_of.get(batch) or ([], [batch])
+            joined_containers, joined_batches = group_of.get(id(batch)) or ([], [batch])
             if joined_batches is not batches:
-                group_of |= dict.fromkeys(joined_batches, group)
+                group_of |= dict.fromkeys(map(id, joined_batches), group)
                 containers += joined_containers
                 batches += joined_batches
                 joined_containers.clear()
         groups.append(group)
-    spare = [batch for batch in manifest.batches if batch not in group_of]
+    spare = [batch for batch in manifest.batches if id(batch) not in group_of]
     return [group for group in groups if group[0]] + [([], [batch]) for batch in spare]
 
 

@@ -17,6 +17,7 @@ _TOTAL = re.compile(
     r"|.* (sub-?)?totals?:?|sum:?",
     re.I,
 )
+_TOTAL_WORD = re.compile(r"\b(sub|grand)?totals?\b", re.I)
 
 
 def clean(cell: str) -> str:
@@ -37,9 +38,10 @@ def heading(cell: str) -> str:
     return "".join(filter(str.isalnum, cell.casefold()))
 
 
-def refuse_total(labels: Sequence[str], file: str, number: int) -> None:
+def refuse_total(labels: Sequence[str], file: str, number: int, *, loosely: bool = False) -> None:
+    """`loosely` is for cells in which the word can mean nothing else, wherever it stands."""
     for label in labels:
-        if len(label) < 200 and _TOTAL.fullmatch(label.strip()):
+        if len(label) < 200 and (_TOTAL_WORD.search if loosely else _TOTAL.fullmatch)(label.strip()):
             problem = f'is a totals row ("{label.strip()}"), and counting it would count its cards twice.'
             raise InputError(problem, file=file, place=f"row {number}", mend="Delete that row.")
 
@@ -59,6 +61,7 @@ def rows_of(source: Source, text: CsvRows | None = None) -> Generator[Row, None,
         source.reach(source.sheet.file.tell())
         if "".join(cells).strip():
             yield number, cells
+    source.reach(source.size)
 
 
 @dataclass(slots=True)

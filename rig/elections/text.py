@@ -17,6 +17,12 @@ _BARE_CR = re.compile(rb"\r(?!\n)")
 _RESAVE = "Export the file again, or save it as UTF-8."
 # Cyrillic, Chinese and the like decode as Windows-1252 too, but into runs of accents that no word has.
 _OTHER_CODE_PAGE = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
+_TOML_TOKEN = re.compile(
+    r'#.*|"""(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?'
+    r"|'''[\s\S]*?(?:'{3,5}|\Z)|'[^'\n]*+'?"
+    r"|(?P<key>[A-Za-z]++(?: [A-Za-z]++)++(?=[^\S\n]*+=))|[A-Za-z]++(?: [A-Za-z]++)*+"
+    r"|(?P<space>[\xa0\u2000-\u200b\u202f\u3000\ufeff])"
+)
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -135,6 +141,11 @@ def read_text(path: Path) -> str:
     return decode(path.read_bytes(), path)
 
 
+def _plain_toml(token: re.Match[str]) -> str:
+    """Outside strings and comments, any space is a space, and "Risk Limit =" is a key."""
+    return " " if token["space"] else re.sub(r"\s+", "_", token[0]) if token["key"] else token[0]
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Keys come back as typed, since some are names. `known_keys` forgives the case of the rest."""
     with path.open("rb") as file:
@@ -143,14 +154,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"is over {MAX_TOML_BYTES >> 20} MB.", file=path, mend="Name a TOML file.")
     text = decode(data, path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_TOML_TOKEN.sub(_plain_toml, text))
     except RecursionError:
         raise InputError("is nested too deeply.", file=path, mend="Flatten its lists and tables.") from None
     except ValueError as error:
         found = re.fullmatch(r"(.*) \(at (.*)\)", str(error), re.DOTALL)
         cause, place = found.groups() if found else (str(error), "")
         mend = "Put names and other text in double quotes, with one `key = value` on a line."
-        if re.search("[“”‘’]", text):
+        if re.match("Invalid statement|Expected '=' after", cause):
+            mend = "Write a setting as `key = value`, and start a title or a remark with #."
+        elif re.search("[“”‘’]", text):
             mend = 'Use straight quotes ("), not the curly ones of a word processor.'
         raise InputError(f"is not valid TOML: {cause}.", file=path, place=place, mend=mend) from None
 

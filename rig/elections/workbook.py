@@ -16,6 +16,9 @@ from rig.elections.errors import InputError
 from rig.elections.xml_stream import check_prolog, xml_children
 
 MAX_ROWS = 1_048_576
+# A few bytes can put a cell in column 16,384, and make the reader fill in all those before it.
+MAX_EMPTY_PER_FILLED = 1000
+ANY_CELLS_UP_TO = 1 << 22
 # Sheets are streamed. The other parts, such as the table of strings, are held in memory.
 MAX_PART_BYTES = 256 << 20
 
@@ -60,6 +63,7 @@ class Sheet:
         # Some voting systems declare every sheet to be one cell.
         self.worksheet.reset_dimensions()
         rows, count = self.worksheet.iter_rows(), 0
+        allowance = ANY_CELLS_UP_TO
         while True:
             with _faults(self.name):
                 block = [[_text(cell) for cell in row] for row in islice(rows, 64)]
@@ -67,6 +71,10 @@ class Sheet:
                 return
             if (count := count + len(block)) > MAX_ROWS:
                 raise InputError(f"has over {MAX_ROWS:,} rows.", file=self.name, mend="Export it as CSV.")
+            empty = sum(row.count("") for row in block)
+            if (allowance := allowance + MAX_EMPTY_PER_FILLED * (sum(map(len, block)) - empty) - empty) < 0:
+                problem = f"has over {MAX_EMPTY_PER_FILLED:,} empty cells for each one that is filled."
+                raise InputError(problem, file=self.name, mend="Save it as CSV.")
             yield from block
 
     def pictures(self) -> dict[int, list[int]]:
