@@ -1,6 +1,6 @@
 """Loads large exports through the command, and prints CPU time and peak memory.
 
-python -m tests.benchmarks.election_files [--cards N] [csv] [csv-quoted] [json] [san-francisco]
+python -m tests.benchmarks.election_files [--cards N] [CASE...]
 """
 
 import argparse
@@ -25,6 +25,7 @@ CONTESTS = [
     for number, (size, allowed, ranks) in enumerate(SHAPES)
 ]
 DISTINCT_CARDS = 5000
+CASES = ["csv", "csv-quoted", "csv-nonces", "csv-densities", "json", "san-francisco", "samples"]
 
 
 def run(*command):
@@ -55,17 +56,27 @@ def cards():
 
 
 def places(count):
-    return ((number + 1, number % 7 + 101, number // 1400 + 1, number // 7 % 200 + 1) for number in range(count))
+    return (
+        (number + 1, number % 7 + 101, number // 1400 + 1, number // 7 % 200 + 1) for number in range(count)
+    )
 
 
-def write_csv(folder, count, quoted):
-    rows = dominion_rows(CONTESTS, cards())
-    field, cell = ('="{}"', '"{}"') if quoted else ("{}", "{}")
-    votes = [",".join(map(cell.format, row[6:])) for row in rows[4:]]
-    line = ",".join([field.format(text) for text in ("{0}", "{1}", "{2}", "{3}", "{1}-{2}-{3}", "A")] + ["{4}\r\n"])
+def write_csv(folder, count, case):
+    rows, dice = dominion_rows(CONTESTS, cards()), random.Random(1)
+    field, cell = ('="{}"', '"{}"') if case == "csv-quoted" else ("{}", "{}")
+
+    def vote(text):
+        return f"{text} ({int(text) * dice.randint(40, 100)}%)" if text and case == "csv-densities" else text
+
+    def imprinted(place):
+        nonce = f"{dice.getrandbits(79):024}" if case == "csv-nonces" else ""
+        return "-".join([nonce[at : at + 4] for at in range(0, len(nonce), 4)] or map(str, place[1:]))
+
+    votes = [",".join(cell.format(vote(text)) for text in row[6:]) for row in rows[4:]]
+    line = ",".join([field] * 5 + [field.format("A"), "{}\r\n"])
     with (folder / "export.csv").open("w", newline="") as file:
         file.write(csv_text(rows[:4]))
-        file.writelines(line.format(*place, votes[place[0] % len(votes)]) for place in places(count))
+        file.writelines(line.format(*at, imprinted(at), votes[at[0] % len(votes)]) for at in places(count))
     return folder / "export.csv"
 
 
@@ -90,7 +101,8 @@ def write_json(folder, count):
 def load(name, path, count):
     seconds, peak, out = run(*NONESUCH, "cvrs", "--json", path)
     assert json.loads(out)["cards"] == count
-    line = f"{name}: {count:,} cards, {path.stat().st_size / 1e6:,.0f} MB on disk, {seconds:.1f} s, {peak:.0f} MB"
+    size = path.stat().st_size / 1e6
+    line = f"{name}: {count:,} cards, {size:,.0f} MB on disk, {seconds:.1f} s, {peak:.0f} MB"
     if path.suffix == ".csv":
         one_pass = run(sys.executable, "-c", CSV_PASS, path)[0]
         line += f"; csv.reader {one_pass:.1f} s; ratio {seconds / one_pass:.2f}"
@@ -101,10 +113,14 @@ def san_francisco(folder):
     if not (path := REFERENCE / "elections/raire/san-francisco-2019-da.raire").exists():
         print("san-francisco: skipped, since there is no reference data")
         return
-    contests = 'cards = 146662\n[[contest]]\nname = "339"\nrule = "irv"\nwinners = ["15"]\nrisk_limit = 0.05\n'
+    contests = (
+        'cards = 146662\n[[contest]]\nname = "339"\nrule = "irv"\nwinners = ["15"]\nrisk_limit = 0.05\n'
+    )
     audit, start = folder / "audit", time.perf_counter()
     steps = [
-        run(*NONESUCH, "audit", "init", audit, "--cvrs", path, "--contests", save(folder / "c.toml", contests)),
+        run(
+            *NONESUCH, "audit", "init", audit, "--cvrs", path, "--contests", save(folder / "c.toml", contests)
+        ),
         run(*NONESUCH, "audit", "seed", audit, "12345678901234567890"),
         run(*NONESUCH, "audit", "draw", audit, "--json"),
     ]
@@ -115,20 +131,39 @@ def san_francisco(folder):
     )
 
 
+def samples(folder):
+    """Every public sample through a drafted contests file, `audit init` and the demo."""
+    if not (answers := REFERENCE / "elections/expected.json").exists():
+        print("samples: skipped, since there is no reference data")
+        return
+    for number, (name, answer) in enumerate(json.loads(answers.read_bytes()).items()):
+        files = [answers.parent / file for file in [name, *answer.get("companions", [])]]
+        flags, work = [part for file in files for part in ("--cvrs", file)], folder / str(number)
+        draft = run(*NONESUCH, "cvrs", *files, "--draft-contests")[2]
+        contests = save(work / "contests.toml", b"cards = %d\n%s" % (answer["cards"], draft))
+        init = run(*NONESUCH, "audit", "init", work / "audit", *flags, "--contests", contests)[0]
+        demo = run(*NONESUCH, "demo", *flags, "--cards", 40, "--seed", 1, "--out", work / "demo")[0]
+        print(f"{name}: audit init {init:.1f} s, demo {demo:.1f} s", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cards", type=int, default=1_000_000)
-    parser.add_argument("cases", nargs="*", default=["csv", "csv-quoted", "json", "san-francisco"])
+    parser.add_argument("cases", nargs="*", default=CASES, help=", ".join(CASES))
     options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}")
     for case in options.cases:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             if case == "san-francisco":
                 san_francisco(folder)
+            elif case == "samples":
+                samples(folder)
             elif case == "json":
                 load(case, write_json(folder, options.cards), options.cards)
             else:
-                load(case, write_csv(folder, options.cards, case == "csv-quoted"), options.cards)
+                load(case, write_csv(folder, options.cards, case), options.cards)
 
 
 if __name__ == "__main__":

@@ -72,7 +72,17 @@ MANIFEST = [
 
 def random_election(seed):
     dice = random.Random(seed)
-    words = ["Ann", "Bo; Sr.", 'Cy "Doc" Lee', "Dée", "Eve, Jr.", "Fay & <Gil>", "007", "Ívar (I)", "1/2 Moon"]
+    words = [
+        "Ann",
+        "Bo; Sr.",
+        'Cy "Doc" Lee',
+        "Dée",
+        "Eve, Jr.",
+        "Fay & <Gil>",
+        "007",
+        "Ívar (I)",
+        "1/2 Moon",
+    ]
     contests = []
     for number in range(dice.randint(1, 4)):
         names = tuple(dice.sample(words, dice.randint(2, len(words))))
@@ -149,7 +159,9 @@ def dominion_rows(contests=CONTESTS, cards=CARDS):
         rule = ranks if contest.ranks else f"Vote For={contest.allowed}"
         titles += [f"{contest.name} ({rule})"] * len(contest.targets)
         choices += [f"{name}({rank})" if rank else name for name, rank in contest.targets]
-    head = [(row + [""] * len(titles))[: len(titles)] for row in (["General", "5.17"], titles, choices, fields)]
+    head = [
+        (row + [""] * len(titles))[: len(titles)] for row in (["General", "5.17"], titles, choices, fields)
+    ]
     return head + [
         [*map(str, (number, card.tabulator, card.batch, card.record)), card.id, "A", *_cells(contests, card)]
         for number, card in enumerate(cards, 1)
@@ -243,7 +255,9 @@ def nist_report(contests=CONTESTS, cards=CARDS):
         election["Candidate"] += [{"@id": f"p{at}", "Name": name} for at, name in people]
         options = [{"@id": f"s{at}", "CandidateIds": [f"p{at}"]} for at in keys]
         rule = {"VotesAllowed": contest.allowed, "VoteVariation": "rcv" if contest.ranks else "n-of-m"}
-        election["Contest"].append({"@id": f"c{key}", "Name": contest.name, **rule, "ContestSelection": options})
+        election["Contest"].append(
+            {"@id": f"c{key}", "Name": contest.name, **rule, "ContestSelection": options}
+        )
     return {"@type": "CVR.CastVoteRecordReport", "CVR": records, "Election": [election]}
 
 
@@ -253,7 +267,9 @@ def xml(tag, value, attributes=""):
     if not isinstance(value, dict):
         return f"<{tag}>{escape(str(value))}</{tag}>"
     attributes += f" ObjectId={quoteattr(value['@id'])}" if "@id" in value else ""
-    return f"<{tag}{attributes}>\n" + "".join(xml(k, v) for k, v in value.items() if k[0] != "@") + f"</{tag}>\n"
+    return (
+        f"<{tag}{attributes}>\n" + "".join(xml(k, v) for k, v in value.items() if k[0] != "@") + f"</{tag}>\n"
+    )
 
 
 def nist_xml(report):
@@ -289,7 +305,7 @@ def ess_ballots(cards=CARDS):
 
 
 def guid(number):
-    return f"00000000-aaaa-4bbb-8ccc-{number:012x}"
+    return f"00000000-aaaa-4bbb-8ccc-{number:012}"
 
 
 def hart_sheet(contests, card, number):
@@ -325,10 +341,20 @@ def clear_ballot_rows(contests=CONTESTS, cards=CARDS):
     for key, contest in enumerate(contests, 1):
         for name, rank in contest.targets:
             rule = f"{rank}:Number of Winners 1" if rank else f"Vote For {contest.allowed}"
-            header.append(f"Choice_{100 * key + contest.candidates.index(name)}_1:{contest.name}:{rule}:{name}:NON")
+            header.append(
+                f"Choice_{100 * key + contest.candidates.index(name)}_1:{contest.name}:{rule}:{name}:NON"
+            )
     rows = [
-        [number, card.batch, card.record, f"{card.batch}+{10001 + 2 * number}", card.tabulator, 0, 0]
-        + _cells(contests, card)
+        [
+            number,
+            card.batch,
+            card.record,
+            f"{card.batch}+{10001 + 2 * number}",
+            card.tabulator,
+            0,
+            0,
+            *_cells(contests, card),
+        ]
         for number, card in enumerate(cards, 1)
     ]
     return [header, *([str(cell) for cell in row] for row in rows)]
@@ -343,14 +369,22 @@ def native_text(contests=CONTESTS, cards=CARDS):
         {
             "id": card.id,
             "container": f"{card.tabulator}-{card.batch}",
-            "votes": {one.name: vote(one, card.marks[one.name]) for one in contests if one.name in card.marks},
+            "votes": {
+                one.name: vote(one, card.marks[one.name]) for one in contests if one.name in card.marks
+            },
         }
         for card in cards
     ]
     return "".join(json.dumps(line, ensure_ascii=False) + "\n" for line in lines)
 
 
-RAIRE = "1\nContest,Sheriff,3,Flo,Gus,Hal,winner,Flo\nSheriff,007,Flo,Gus\nSheriff,8,Gus\nSheriff,9\nSheriff,10,Flo\n"
+RAIRE = """1
+Contest,Sheriff,3,Flo,Gus,Hal,winner,Flo
+Sheriff,007,Flo,Gus
+Sheriff,8,Gus
+Sheriff,9
+Sheriff,10,Flo
+"""
 
 # Each format's name, and the files of an export in it.
 FORMATS = {
@@ -359,7 +393,10 @@ FORMATS = {
     "dominion-json": dominion_files,
     "nist-cdf-json": lambda *election: {"votes.json": nist_report(*election)},
     "nist-cdf-xml": lambda *election: {"votes.xml": nist_xml(nist_report(*election))},
-    "ess-csv": lambda contests, cards: {"votes.csv": ess_rows(contests, cards), "ballots.csv": ess_ballots(cards)},
+    "ess-csv": lambda contests, cards: {
+        "votes.csv": ess_rows(contests, cards),
+        "ballots.csv": ess_ballots(cards),
+    },
     "ess-xlsx": lambda contests, cards: {
         "votes.xlsx": xlsx_bytes(ess_rows(contests, cards)),
         "ballots.xlsx": xlsx_bytes(ess_ballots(cards)),
@@ -374,3 +411,20 @@ def export(folder, format, contests=CONTESTS, cards=CARDS):
     for name, content in FORMATS[format](contests, cards).items():
         save(folder / name, content)
     return folder
+
+
+def votes(cvrs, contest):
+    """Each card's vote, or None where the contest is not on it."""
+    return [record.votes.get(contest) for record in cvrs.records()]
+
+
+def noted(found, text):
+    return any(text in note for note in found.notes)
+
+
+def rezipped(data, old, new):
+    """A zip or workbook with some bytes of its members replaced."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    assert any(old in content for content in members.values())
+    return zip_bytes({name: content.replace(old, new) for name, content in members.items()})
