@@ -15,6 +15,8 @@ WCAG = {
 # Put in a name, this breaks out of text, an attribute or a script, unless the page keeps it as text.
 MARKUP = "'\"></script><mark>&amp;"
 HURRY = "{ const wait = setTimeout; setTimeout = (run, ms) => wait(run, ms === 2000 ? 400 : ms); }"
+OVERFULL = """() => [...document.querySelectorAll(".panel, .state")]
+    .filter((panel) => panel.scrollWidth > panel.clientWidth).map((panel) => panel.innerText)"""
 OFFLINE = [
     "--disable-gpu",
     "--disable-quic",
@@ -83,6 +85,7 @@ def check_page(page, name):
         width, height = SIZES[size]
         page.set_viewport_size({"width": width, "height": height})
         assert page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} overflows a {size}"
+        assert page.evaluate(OVERFULL) == [], f"{name} has panels that overflow on a {size}"
         if folder := os.environ.get("NONESUCH_SCREENSHOTS"):
             page.screenshot(path=Path(folder) / f"{name}-{size}.png", full_page=True)
     # Axe itself tries to load styles, which the page's policy blocks.

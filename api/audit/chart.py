@@ -47,7 +47,7 @@ def chart(risks: Sequence[float], limit: float, round_ends: Sequence[int]) -> Ch
         down(limit),
         risk_ticks,
         [(across(count), count) for count in range(0, len(risks) + 1, _step(len(risks)))],
-        [(across(end), number) for end, number in ends.items()],
+        [(across(end), number) for end, number in sorted(ends.items())],
     )
 
 

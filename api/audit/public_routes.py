@@ -6,13 +6,14 @@ While a round is open, an observer gets no ID and no CVR. Nor, before it, the me
 import io
 import zipfile
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Response
 from fastapi.responses import HTMLResponse
 
 from api.audit.report import render_report
-from api.audit.results import pages
+from api.audit.results import pages, without_missing_ids
 from api.audit.room import Room, Stage
 from api.service.app import needs
 from api.service.tokens import Holder, Role
@@ -91,6 +92,9 @@ def public_routes(room: Room) -> APIRouter:
     def blind(reader: Holder, stage: Stage) -> bool:
         return stage.open_round is not None and Role.LEAD not in reader.roles
 
+    def too_soon(reader: Holder, stage: Stage) -> bool:
+        return Role.LEAD not in reader.roles and _step(room, stage) not in ("hand-count", "finished")
+
     @routes.get("/audit", summary="Where the audit stands")
     def overview(_reader: Reader) -> Overview:
         return _overview(room, room.stage()) if room.started() else Overview()
@@ -98,7 +102,8 @@ def public_routes(room: Room) -> APIRouter:
     @routes.get("/results", response_class=HTMLResponse, summary="The closed rounds, as part of a page")
     def results(reader: Reader) -> HTMLResponse:
         stage, page = room.stage(), pages().get_template("results.html")
-        return HTMLResponse(page.render(results=room.results(stage), blind=blind(reader, stage)))
+        found = without_missing_ids(room.results(stage)) if too_soon(reader, stage) else room.results(stage)
+        return HTMLResponse(page.render(results=found, blind=blind(reader, stage)))
 
     @routes.get("/forecast", summary="The next round's size, against a hand count")
     def forecast(_reader: Reader) -> NextRound:
@@ -106,17 +111,15 @@ def public_routes(room: Room) -> APIRouter:
 
     @routes.get("/report", response_class=HTMLResponse, summary="The printable report")
     def report(reader: Reader) -> HTMLResponse:
-        if blind(reader, room.stage()):
+        if blind(reader, stage := room.stage()):
             raise CheckFailed("This shows cards and CVRs, so observers get it once the open round is closed.")
-        simulated = room.tray is not None
-        return HTMLResponse(
-            room.kept("report", room.stage(), lambda: render_report(room.audit, simulated=simulated))
-        )
+        whole = not too_soon(reader, stage)
+        render = partial(render_report, room.audit, simulated=room.tray is not None, missing_ids=whole)
+        return HTMLResponse(room.kept("report" if whole else "early report", stage, render))
 
     @routes.get("/record", response_class=Response, summary="The public record, as a zip")
     def record(reader: Reader) -> Response:
-        stage = room.stage()
-        if Role.LEAD not in reader.roles and _step(room, stage) not in ("hand-count", "finished"):
+        if too_soon(reader, stage := room.stage()):
             raise CheckFailed(
                 "The record has every CVR, and with the seed it gives the cards of rounds to come. "
                 "Observers get it once no more cards will be drawn."

@@ -9,7 +9,7 @@ from pathlib import Path
 from PIL import Image
 
 from api.audit import boards
-from api.audit.results import Results, pages, results
+from api.audit.results import Results, pages, results, without_missing_ids
 from rig.audit import claims
 from rig.audit.history import Stated
 from rig.audit.store import Audit
@@ -25,10 +25,13 @@ def render_report(
     notes: Sequence[str] = (),
     facts: Mapping[str, object] | None = None,
     simulated: bool = False,
+    *,
+    missing_ids: bool = True,
 ) -> str:
     """`notes` are paragraphs and `facts` are labelled figures, both for the top of the report."""
     with closing(boards.Boards(audit)) if (audit.folder / boards.FILE).exists() else nullcontext() as kept:
         found = results(audit, kept)
+    found = found if missing_ids else without_missing_ids(found)
     pictured = _pictured(found)
     pictures = [(claim, _small(claims.image(audit, claim.id))) for claim in pictured[:_MOST_PICTURES]]
     return (

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment
+from msgspec.structs import replace as changed
 
 from api.audit import chart
 from api.audit.boards import Boards, Undo
@@ -63,6 +64,30 @@ def results(audit: Audit, boards: Boards | None) -> Results:
     }
     undos = [undo for undo in (boards.undos() if boards else ()) if undo.round <= status.round]
     return Results(commitment, closed, status, charts, signed, undos)
+
+
+def without_missing_ids(found: Results) -> Results:
+    """For observers between rounds: the next one looks for these cards again, so no board may know them."""
+    status, missing = found.status, set(found.status.missing)
+    incidents = [
+        changed(one, id=None, text=one.text.replace(str(one.id), "a missing card"))
+        if one.id in missing
+        else one
+        for one in status.incidents
+    ]
+    history = changed(
+        found.history,
+        claims=[one for one in found.history.claims if one.id not in missing],
+        corrections=[one for one in found.history.corrections if one.id not in missing],
+    )
+    return replace(
+        found,
+        status=changed(status, missing=[""] * len(missing), incidents=incidents),
+        history=history,
+        undos=[
+            one for one in found.undos if one.id not in missing and not any(i in one.what for i in missing)
+        ],
+    )
 
 
 def percent(share: float, up: bool = False) -> str:

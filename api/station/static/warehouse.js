@@ -200,6 +200,12 @@ byId("cancel").onclick = () => {
 byId("returned").onclick = () =>
   onceConfirmed(byId("confirm-returned"), () => send("/v1/returned", undefined, byId("print-problem")).then(showRecords));
 byId("zoom").onchange = () => byId("viewer").classList.toggle("close", byId("zoom").checked);
+byId("view").onload = () => {
+  if (byId("view").dataset.shown) return;
+  byId("view").dataset.shown = "yes";
+  byId("viewer").scrollIntoView({ block: "nearest" });
+};
+byId("live").onchange = () => delete byId("view").dataset.shown;
 for (const button of document.querySelectorAll("[data-list]")) button.onclick = () => printList(button.dataset.list);
 addEventListener("afterprint", () => document.body.classList.remove("printing"));
 byId("inventory").onsubmit = (event) => {

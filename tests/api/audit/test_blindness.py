@@ -85,3 +85,23 @@ def test_an_observer_gets_the_cvrs_only_once_they_can_foretell_no_round(tmp_path
         assert may_have() == ["report"]
         steps.hand_count(audit, "Mayor")
         assert may_have() == ["report", "record"]
+
+
+def test_between_rounds_an_observer_is_not_told_which_cards_are_still_sought(tmp_path):
+    audit = start_audit(tmp_path, mayor_cards())
+    with office(tmp_path) as room:
+        room.lead.post("rounds/1/open", size=4)
+        claims.retrieve(audit, Claiming())
+        misread, *sought = steps.outstanding(audit).ids
+        room.board.enter(misread, {"Mayor": []})
+        for card_id in ("1234", sought[0], "5678"):
+            room.board.enter(card_id, {"Mayor": []}, "0" * 32)
+        room.board.enter(sought[1], {"Mayor": []})
+        room.lead.post("rounds/1/close", despite_outstanding=True)
+        room.lead.post("corrections", id=sought[1], votes=None, reason="No such card.")
+        for path in ("results", "report"):
+            assert all(card_id in room.lead.get(path) for card_id in sought)
+            assert all(text in room.observer.get(path) for text in (misread, "Missing cards: 3"))
+        assert not any(card_id in str(everything(room.observer)) for card_id in sought)
+        steps.hand_count(audit, "Mayor")
+        assert all(card_id in room.observer.get("report") for card_id in sought)

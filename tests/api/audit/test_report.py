@@ -59,6 +59,10 @@ def test_a_curve_stays_in_its_frame_and_ends_on_the_right_side_of_the_limit(risk
     assert 2 <= len(drawn.draw_ticks) <= 7
 
 
+def test_rounds_are_marked_from_left_to_right_unless_they_drew_nothing():
+    assert [number for _, number in chart.chart([0.5] * 9, 0.05, [4, 4, 9]).rounds] == [1, 3]
+
+
 def test_a_risk_is_never_rounded_down():
     shown = [percent(risk, up=True) for risk in (0.050004, 0.05, 1, 0, 1e-9)]
     assert shown == ["5.01%", "5%", "100%", "0%", "below 0.01%"]
