@@ -75,10 +75,10 @@ def advise(quality: Quality) -> list[str]:
         advice.append("Out of focus. Focus on the paper, clean the lens, and let the card come to rest.")
     if quality.bright < DIMMEST_PAPER:
         advice.append("Too little light. Add a lamp, or lengthen the exposure.")
+    elif quality.bright > 252 and 75 < quality.black < 235 and (contrast or 0) < 0.45:
+        advice.append("Too much light: the print is washed out. Shorten the exposure, or dim the lamp.")
     elif quality.dim < LEAST_EVENNESS * quality.bright:
         advice.append("Uneven light. Light the card from both sides, and keep shadows off it.")
-    elif quality.dim > 252 and 75 < quality.black < 235 and (contrast or 0) < 0.45:
-        advice.append("Too much light: the print is washed out. Shorten the exposure, or dim the lamp.")
     if not advice and contrast is not None and contrast < LEAST_CONTRAST:
         advice.append("Faint ink. Change the cartridge or ribbon, and turn off the scanner's colour dropout.")
     return advice

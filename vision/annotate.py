@@ -61,7 +61,7 @@ def _close_up(pixels: Image, place: Place, colour: tuple[int, int, int]) -> Imag
     zoom = min((_WIDTH - 2 * _GUTTER) / length, _CLOSE_UP_ROWS / height)
     width, rows = max(1, round(length * zoom)), max(1, round(height * zoom))
     move = cv2.getAffineTransform(corners[[0, 1, 3]], np.array([(0, 0), (width, 0), (0, rows)], np.float32))
-    level = cv2.warpAffine(pixels, move, (width, rows), flags=cv2.INTER_CUBIC)
+    level = cv2.warpAffine(pixels, move, (width, rows), flags=cv2.INTER_CUBIC, borderValue=(255, 255, 255))
     return np.asarray(cv2.copyMakeBorder(level, 3, 3, 3, 3, cv2.BORDER_CONSTANT, value=colour))
 
 

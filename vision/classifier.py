@@ -29,19 +29,21 @@ _PAPER_ROWS = 4
 
 
 def normalise(grey: Image, left: float, right: float, middle: float, height: float, pitch: float) -> Floats:
-    """A level line at the standard size, from column `left` to `right`: paper is 0 and ink about 1."""
+    """A level line at the standard size. Paper is 0, and the ink from column `left` to `right` about 1."""
     along, across = pitch / PITCH, height / DIGIT_HEIGHT
     if max(along, across) > 1.4:
         grey = np.asarray(cv2.GaussianBlur(grey, (0, 0), 0.35 * along, sigmaY=0.35 * across))
     rows = ROWS + 2 * _PAPER_ROWS
-    cells = max(2, round((right - left) / pitch))
-    source = np.array([[along, 0, left], [0, across, middle - across * (rows - 1) / 2]])
+    cells = max(2, round(grey.shape[1] / pitch))
+    source = np.array([[along, 0, 0], [0, across, middle - across * (rows - 1) / 2]])
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     line = cv2.warpAffine(grey, source, (cells * PITCH, rows), flags=flags, borderMode=cv2.BORDER_REPLICATE)
     brightest = cv2.blur(line, (3, 3)).max(axis=0).reshape(cells, PITCH).max(axis=1)
     ink = 1 - line[_PAPER_ROWS:-_PAPER_ROWS] / _spread(np.maximum(brightest, 8))
     darkest = ink[4:-4].max(axis=0).reshape(cells, PITCH).max(axis=1)
-    usual = max(float(np.sort(darkest)[int(0.6 * cells)]), 0.04)
+    first = min(max(0, int(left / pitch)), cells - 1)
+    inked = np.sort(darkest[first : max(first, round(right / pitch)) + 1])
+    usual = max(float(inked[int(0.6 * len(inked))]), 0.04)
     ink /= _spread(np.clip(darkest, 0.6 * usual, 1.25 * usual))
     return np.asarray(np.clip(ink, 0, DARKEST), np.float32)
 

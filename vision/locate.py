@@ -231,22 +231,19 @@ def beside(band: Image, line: Line, pitch: float) -> list[Points]:
 
 
 def pitches(strip: Strip, characters: int) -> list[float]:
-    """Guesses at the distance between characters, best first: from the line's rhythm and its length."""
+    """Guesses at the distance between characters, best first: from the length of the ink, and its rhythm."""
     line = strip.line
+    rows = slice(max(0, round(strip.middle - line.height / 2)), round(strip.middle + line.height / 2) + 1)
+    darkest = cv2.blur(strip.pixels[rows], (2, 2)).min(axis=0)[None]
+    ink = cv2.morphologyEx(darkest, cv2.MORPH_BLACKHAT, np.ones((1, round(3 * line.height) | 1), np.uint8))[0]
+    start, end = round(line.left) - strip.offset, round(line.right) - strip.offset
+    inked = np.flatnonzero(ink > 0.45 * np.sort(ink[start:end])[3 * (end - start) // 4])
+    words = np.split(inked, np.flatnonzero(np.diff(inked) > 2 * line.height) + 1)
+    guesses = [float(word[-1] - word[0]) / (characters - 0.3) for word in words if len(word)]
+    guesses = [guess for guess in guesses if 0.5 < guess / line.height < 1.75]
     profile = strip.core().mean(axis=0)
-    profile -= cv2.blur(profile[None], (round(6 * line.height), 1))[0]
-    limit = 2 * np.median(np.abs(profile))
     size = 1 << (4 * len(profile)).bit_length()
-    power = np.abs(np.fft.rfft(np.clip(profile, -limit, limit), size))
-    tried = line.height * np.geomspace(0.5, 1.75, 320)
-    # The characters, and their two upright strokes.
-    beats = ((1, 1.0), (2, 0.5))
-    score = sum(
-        weight * np.interp(beat * size / tried, np.arange(len(power)), power) for beat, weight in beats
-    )
-    by_length = max(line.right - line.left - line.height, line.height) / characters
-    guesses = [float(tried[np.argmax(score * np.where(abs(np.log(tried / by_length)) < 0.3, 1, 0.6))])]
-    for guess in (by_length, 0.95 * line.height):
-        if tried[0] < guess < tried[-1] and all(abs(np.log(guess / other)) > 0.1 for other in guesses):
-            guesses.append(guess)
-    return guesses
+    power = np.abs(np.fft.rfft(profile - profile.mean(), size))
+    tried = line.height * np.geomspace(0.6, 1.6, 200)
+    beat = float(tried[np.interp(size / tried, np.arange(len(power)), power).argmax()])
+    return guesses[:2] + [beat] * all(abs(np.log(beat / guess)) > 0.08 for guess in guesses)

@@ -1,12 +1,13 @@
 """Images of one card in, its ID out."""
 
 from collections.abc import Container, Sequence
+from dataclasses import replace
 
 import cv2
 import numpy as np
 
 from vision import sheet
-from vision.reading import Image, Reading
+from vision.reading import Image, Place, Reading
 from vision.search import Aids, Search, Sighting
 from vision.serials import SerialPattern
 
@@ -63,7 +64,18 @@ def _verdict(found: list[Sighting]) -> Reading:
         return Reading(problem="two-marks", where=first.where, others=tuple(each.where for each in apart))
     if beside:
         return Reading(problem="disagree", where=first.where, others=tuple(each.where for each in beside))
-    return first.reading()
+    lines = [other for other in rest if other.text and not first.text and _is_one_mark(first, other)]
+    return (replace(first, where=_around(lines[0].where, first.where)) if lines else first).reading()
+
+
+def _around(line: Place, code: Place) -> Place:
+    """One box for both, lying as the line does."""
+    along = np.subtract(line.corners[1], line.corners[0])
+    axes = np.array([along, (-along[1], along[0])]) / np.hypot(*along)
+    spots = np.array(line.corners + code.corners) @ axes.T
+    (left, top), (right, bottom) = spots.min(axis=0), spots.max(axis=0)
+    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)]) @ axes
+    return replace(line, corners=tuple((x, y) for x, y in corners.tolist()))
 
 
 def _is_one_mark(one: Sighting, other: Sighting) -> bool:

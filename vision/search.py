@@ -196,9 +196,9 @@ class Search:
 
     def _place(self, corners: Points, own_scale: float) -> Place:
         """`own_scale` is from the size of the mark, for when the card's width is not what it seemed."""
-        scale = self._band.scale if 0.7 * own_scale < self._band.scale < 1.4 * own_scale else own_scale
+        scale = self._band.scale if 0.8 * own_scale < self._band.scale < 1.25 * own_scale else own_scale
         points = tuple((x, y) for x, y in self._band.in_image(corners).tolist())
-        return Place(self._image, points, scale * float(np.hypot(*self._band.to_image[:, 0])))
+        return Place(self._image, points, float(scale * np.hypot(*self._band.to_image[:, 0])))
 
 
 def _is_monotonous(seen: Text) -> bool:

@@ -47,6 +47,6 @@ def _is_soft(grey: Image, line: Line) -> bool:
     half, step = round(line.height / 2), max(1, round(line.height / 10))
     rows = pixels[max(0, len(pixels) // 2 - half - step) : len(pixels) // 2 + half + step + 1]
     rows = rows[:, round(line.left) - strip.offset : round(line.right) - strip.offset]
-    depth = float(np.ptp(rows.mean(axis=1)))
+    depth = float(np.median(np.ptp(rows, axis=0)))
     along, across = rows[:, step:] - rows[:, :-step], rows[step:] - rows[:-step]
-    return bool(along.std() < 0.15 * depth and np.abs(across.mean(axis=1)).max() < 0.45 * depth)
+    return bool(along.std() < 0.15 * depth and np.median(np.abs(across).max(axis=0)) < 0.45 * depth)

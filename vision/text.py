@@ -19,7 +19,7 @@ _STEP_COSTS = np.array([3.0, 0.7, 0.0, 0.7, 4.0], np.float32)
 # What the classifier is never trusted to rule out, for each wrong digit.
 _LEAST = 2e-5
 # No other pitch is tried after a fit outside these.
-_POOR_FIT, _GOOD_FIT = 0.35, 0.9
+_POOR_FIT, _GOOD_FIT = 0.2, 0.95
 # Further looks at a line: its height as a share of that measured, and how many heights lower.
 _LOOKS = ((0.95, 0.02), (1.07, -0.02))
 
@@ -59,7 +59,7 @@ def best_fit(strip: Strip, layout: str) -> Text | None:
         text = fit_layout(strip, pitch, layout)
         if text and (best is None or text.fit > best.fit):
             best = text
-        if best is None or not _POOR_FIT < best.fit < _GOOD_FIT:
+        if best and not _POOR_FIT < best.fit < _GOOD_FIT:
             break
     return best
 
@@ -91,9 +91,8 @@ def pooled(looks: Sequence[Text]) -> Text:
 
 
 def _at_standard_size(strip: Strip, pitch: float) -> Floats:
-    return classifier.normalise(
-        strip.pixels, 0, strip.pixels.shape[1], strip.middle, strip.line.height, pitch
-    )
+    left, right = strip.line.left - strip.offset, strip.line.right - strip.offset
+    return classifier.normalise(strip.pixels, left, right, strip.middle, strip.line.height, pitch)
 
 
 def _fit(strip: Strip, ink: Floats, pitch: float, layout: str) -> Text | None:
@@ -137,7 +136,9 @@ def _bare_beyond(ink: Floats, places: NDArray[np.intp], cells: float) -> float:
     if first < far or last + far > ink.shape[1]:
         return 0.0
     flanks = np.hstack([ink[4:-4, first - far : first - near], ink[4:-4, last + near : last + far]])
-    return max(0.0, 1 - float(cv2.blur(flanks, (3, 2)).max()))
+    # Beside faint ink the paper's grain is magnified too.
+    soft = np.sort(cv2.blur(flanks, (3, 3)), axis=None)
+    return max(0.0, 1 - float(soft[-1] - soft[len(soft) // 4]))
 
 
 def _weighed(shares: Likelihoods, fits: Floats) -> Likelihoods:

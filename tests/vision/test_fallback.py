@@ -29,6 +29,11 @@ def test_tesseracts_word_alone_is_not_taken(doubtful, monkeypatch):
     assert read_card([margin(scenes.imprint(ID))]).problem == "unreadable"
 
 
+def test_tesseract_can_be_kept_from_the_mark(doubtful, monkeypatch):
+    monkeypatch.delattr(fallback, "tesseract_id")
+    assert read_card([margin(scenes.imprint(ID))], tesseract=False).problem == "unreadable"
+
+
 def test_pyzbar_reads_a_code_that_zxing_missed(doubtful):
     pytest.importorskip("pyzbar.pyzbar", exc_type=ImportError)
     reading = read_card([margin(scenes.imprint(ID, qr=ID))])

@@ -4,6 +4,7 @@ import random
 import cv2
 import numpy as np
 import pytest
+import zxingcpp
 
 from simulators.paper import Card
 from simulators.picture import photograph
@@ -12,7 +13,7 @@ from tests.vision import ballots, scenes
 from tests.vision.cards import ID, OTHER_ID, TWIN, card, hidden, margin
 from tests.vision.fonts import OWN_DOTS, PLAIN
 from vision import fallback
-from vision.ids import is_valid
+from vision.ids import digits_of, is_valid
 from vision.images import load_images
 from vision.reader import read_card
 
@@ -111,6 +112,25 @@ def test_a_card_with_two_marks_has_no_id(second, chance):
         assert (reading.id, reading.problem, len(reading.others)) == (None, "two-marks", 1)
 
 
+def test_two_marks_end_to_end_in_one_line_are_two():
+    both = np.hstack([scenes.imprint(ID), scenes.imprint(OTHER_ID)])
+    assert read_card([card(both)]).problem == "two-marks"
+
+
+def test_a_ballots_own_code_is_no_mark_even_if_it_passes_the_check():
+    code = zxingcpp.create_barcode(digits_of(ID), zxingcpp.BarcodeFormat.QRCode, ec_level="M", version=3)
+    modules = np.array(zxingcpp.write_barcode_to_image(code, add_quiet_zones=False)) < 128
+    ink = np.pad(modules.repeat(5, 0).repeat(5, 1), 16).astype(np.float32)
+    picture = margin(ink, colour="black")
+    assert zxingcpp.read_barcode(picture).text == digits_of(ID)
+    assert read_card([picture]).problem == "no-mark"
+
+
+def test_the_place_takes_in_both_the_code_and_the_digits():
+    corners = read_card([margin(scenes.imprint(ID, qr=ID))]).where.corners
+    assert np.ptp(corners, axis=0) / ballots.SCALE == pytest.approx((85, 9.5), abs=1.5)
+
+
 def test_the_same_id_twice_is_one_id():
     assert read_card([card(scenes.imprint(ID)), card(scenes.imprint(ID, qr=ID))]).id == ID
 
@@ -136,10 +156,11 @@ def test_an_id_in_the_body_of_the_card_is_not_its_mark(chance):
     assert read_card([page]).problem == "no-mark"
 
 
-def test_a_smudged_mark_is_told_from_no_mark():
+@pytest.mark.parametrize("channels", [slice(None), 1])
+def test_a_smudged_mark_is_told_from_no_mark(channels):
     paper = Card(smudged=True)
     stamp(paper, ID)
-    assert read_card([photograph(paper, 5, random.Random(1))], [ID]).problem == "unreadable"
+    assert read_card([photograph(paper, 5, random.Random(1))[..., channels]], [ID]).problem == "unreadable"
 
 
 def test_the_check_digits_restore_a_hidden_digit():
