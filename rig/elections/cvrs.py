@@ -34,7 +34,7 @@ def read_cvrs(
 ) -> Cvrs:
     """`progress` gets bytes read and bytes in all. `same` maps a spelling of a name to the one to use."""
     with ExitStack() as stack:
-        kinds = _by_kind(stack.enter_context(sources_in(paths)))
+        kinds = _by_kind(stack.enter_context(sources_in(paths)), progress)
         main = {kind: sources for kind, sources in kinds.items() if kind and not kind.endswith(COMPANION)}
         strays = [
             (source, kind)
@@ -61,10 +61,12 @@ def read_cvrs(
     return cvrs
 
 
-def _by_kind(sources: list[Source]) -> dict[str, list[Source]]:
+def _by_kind(sources: list[Source], progress: Progress | None = None) -> dict[str, list[Source]]:
     kinds = defaultdict(list)
     for source in sources:
         kinds[kind_of(source)].append(source)
+        if progress:  # Hart's file for each sheet makes this step long.
+            progress(0, 1)
     return kinds
 
 

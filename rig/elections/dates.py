@@ -12,6 +12,11 @@ _DATE = re.compile(
 _DAY_ZERO = datetime.date(1899, 12, 30)
 
 
+def any_may_be_dates(lines: str) -> bool:
+    """A quick look at many cells, one on a line. If it says no, `date_numbers` finds none."""
+    return bool(re.search(rf"\n([0-9]{{5}}(\.0)?|{_DATE.pattern})\n", f"\n{lines}\n", re.I))
+
+
 def date_numbers(text: str) -> list[int] | None:
     """The day, month and year in the order shown, if a spreadsheet would show a date this way."""
     if re.fullmatch(r"[1-9][0-9]{4}(\.0)?", text):

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from rig.elections.columns import MAX_RANK, Export, Memo, container_of, counted
 from rig.elections.csv_rows import Row
-from rig.elections.dates import date_numbers, was_id
+from rig.elections.dates import any_may_be_dates, date_numbers, was_id
 from rig.elections.detect import is_dominion_header
 from rig.elections.grid import Grid, GridContest, Target
 from rig.elections.model import WRITE_IN, ContestColumn, Cvrs
@@ -92,8 +92,8 @@ class _Cards:
         self._joined: Memo[tuple[str, str], str] = Memo(lambda pair: container_of(*pair))
         self._label = next(name for name in ("cvrnumber", "tabulatornum", "batchid") if table.titles(name))
 
-    def _see(self, oddity: str, number: int) -> None:
-        self.seen[oddity] += 1
+    def _see(self, oddity: str, number: int, times: int = 1) -> None:
+        self.seen[oddity] += times
         self.first_row.setdefault(oddity, number)
 
     def rows(self, first: int) -> Iterator[Row]:
@@ -125,6 +125,11 @@ class _Cards:
         built = list(map("-".join, zip(tabulators, batches, records, strict=True)))
         if imprinted == built:
             return imprinted
+        if all(imprinted) and "+" not in (lines := "\n".join(imprinted)) and not any_may_be_dates(lines):
+            return imprinted
+        if not any(imprinted + unique) and all(tabulators + batches) and all(map(str.isdecimal, records)):
+            self._see("not imprinted", numbers[0], len(built))
+            return built
         for at, card_id in enumerate(imprinted):
             parts = tabulators[at], batches[at], records[at]
             if card_id and card_id != built[at]:

@@ -23,14 +23,27 @@ _NARROW = 8
 _PLAIN = {ord("0"): UNMARKED, ord("1"): MARKED, ord("*"): HIDDEN}
 
 
+def _all_have_densities(cells: bytes, mark: bytes) -> bool:
+    """Whether every cell is empty or like "1 (97%)". Each starts with the mark."""
+    shapes = cells.translate(bytes.maketrans(b"123456789", b"0" * 9))
+    forms = (b"0 (0%)", b"0 (00%)", b"0 (000%)")
+    return sum(len(form) * shapes.count(mark + form) for form in forms) + shapes.count(mark) == len(cells)
+
+
 def _plain_states(cells: bytes, mark: bytes) -> bytes | None:
-    """The quick way, where every cell is empty or one known character: go by the byte before each mark."""
+    """The quick way, where one byte beside each mark tells a cell's state."""
     text = np.frombuffer(mark + cells + mark, np.uint8)
     ends = text == ord(mark)
-    if not (ends[1:] | ends[:-1]).all():
+    if b"%" in cells:
+        if not _all_have_densities(mark + cells, mark):
+            return None
+        votes = text[1:].compress(ends[:-1])
+    elif (ends[1:] | ends[:-1]).all():
+        votes = text[:-1].compress(ends[1:])
+    else:
         return None
     meaning = bytes(EMPTY if byte == ord(mark) else _PLAIN.get(byte, UNKNOWN) for byte in range(256))
-    states = text[:-1].compress(ends[1:]).tobytes().translate(meaning)
+    states = votes.tobytes().translate(meaning)
     return None if UNKNOWN in states else states
 
 
@@ -198,7 +211,7 @@ class Grid:
         votes = mark.join(rests)
         if b'"' in votes:
             # With the votes taken out, a quote that is not closed at once has a delimiter inside it.
-            bare = votes.translate(None, b"01*")
+            bare = votes.translate(None, b"0123456789* (%)")
             if 2 * bare.count(b'""') != bare.count(b'"'):
                 return 0
             votes = votes.translate(None, b'"')

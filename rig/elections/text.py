@@ -143,7 +143,7 @@ def read_text(path: Path) -> str:
 
 def _plain_toml(token: re.Match[str]) -> str:
     """Outside strings and comments, any space is a space, and "Risk Limit =" is a key."""
-    return " " if token["space"] else re.sub(r"\s+", "_", token[0]) if token["key"] else token[0]
+    return " " if token["space"] else f'"{token[0]}"' if token["key"] else token[0]
 
 
 def read_toml(path: Path) -> dict[str, Any]:

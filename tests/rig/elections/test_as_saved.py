@@ -100,7 +100,7 @@ def test_mending_toml_leaves_strings_alone(tmp_path):
         f"d = '''\n{kept}'''",
     ]
     table = read_toml(save(tmp_path / "file", "\n".join([*lines, "stop early =\xa0true"])))
-    assert table == {"a": f'" {kept}', "b": kept, "c": f'"\n{kept}', "d": kept, "stop_early": True}
+    assert table == {"a": f'" {kept}', "b": kept, "c": f'"\n{kept}', "d": kept, "stop early": True}
 
 
 @pytest.mark.parametrize(

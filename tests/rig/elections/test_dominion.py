@@ -113,6 +113,12 @@ def test_a_doubtful_row_is_refused_by_number(read, row, cause):
         read([*dominion_rows(CONTESTS[:1]), row])
 
 
+@pytest.mark.parametrize("cell", ["2 (97%)", "10 (97%)", "1 (97%)0", "1 (97%)1 (97%)", "(97%)"])
+def test_a_cell_that_only_resembles_a_density_is_refused(read, cell):
+    with pytest.raises(InputError, match="row 5: column 8 holds"):
+        read([*dominion_rows(CONTESTS[:1], []), ["1", "1", "1", "1", "1-1-1", "A", "0 (0%)", cell]])
+
+
 @pytest.fixture
 def files():
     return dominion_files()

@@ -107,9 +107,11 @@ def test_the_quick_path_for_plain_blocks_agrees_with_the_slow_one(read, monkeypa
     for seed in range(12):
         dice, (contests, cards) = random.Random(seed), random_election(seed)
         rows = rows_of(contests, cards * 8)
+        for row in rows[-len(cards) * 8 :] if seed % 3 == 0 else ():
+            row[6:] = [cell and f"{cell} ({dice.choice([0, 41, 100])}%)" for cell in row[6:]]
         for row in dice.sample(rows[4:], 2):
             row[5] = dice.choice(["A\nB", 'A "1", B;', " "])
-            row[-1] = row[-1] and f" {row[-1]} (9%)"
+            row[-1] = row[-1] and f" {row[-1]}"
         rows.insert(dice.randrange(5, len(rows)), [])
         saved = exports.csv_text(rows, dice.choice(",;\t"), quoting=dice.choice([0, 1]))
         assert_holds(read(saved), contests, cards * 8)
