@@ -136,6 +136,6 @@ def _all_entered(room: Room, stage: Stage, number: int) -> bool:
     if fetching and fetching.running:
         return False
     if room.tray:
-        return fetching is not None
+        return fetching is not None or not room.requested(stage)
     counted = sum(states.get("counted", 0) for states in room.boards.counts(number).values())
     return counted >= room.requested(stage) - (fetching.not_found if fetching else 0)

@@ -3,7 +3,7 @@
 import base64
 import shutil
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal
 
@@ -217,9 +217,17 @@ def _load(
         manifest.cards if manifest else None,
         [_without_folder(note, folder) for note in notes],
         path.name if path else None,
-        [] if settings else draft_contests(cvrs),
+        [] if settings else _drafts(cvrs),
     )
     return _Loaded(cvrs, manifest, settings, summary)
+
+
+def _drafts(cvrs: Cvrs) -> list[Draft]:
+    """A native file has no ballot order. Its names come as the cards have them, which no board may learn."""
+    drafts = draft_contests(cvrs)
+    if cvrs.format != "nonesuch":
+        return drafts
+    return [replace(draft, candidates=sorted(draft.candidates, key=natural_key)) for draft in drafts]
 
 
 def _preview(files: _Loaded, settings: Settings) -> Preview:

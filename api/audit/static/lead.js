@@ -21,7 +21,8 @@ function showRetrieval({ stations, retrieval, missing, unread }) {
   const settled = retrieval ? retrieval.found + retrieval.not_found : 0;
   const claimed = retrieval && `The stations say that they have found ${number(retrieval.found)} of ${counted(retrieval.total, "card")}${retrieval.not_found ? `, and cannot find ${number(retrieval.not_found)}` : ""}.`;
   const time = retrieval?.seconds_left ? ` About ${counted(Math.ceil(retrieval.seconds_left / 60), "minute")} left.` : "";
-  const resting = stations ? `${counted(stations, "station")} can fetch the cards.` : "No station is set up, so pull the cards by hand from a list.";
+  const means = stations ? `${counted(stations, "station")} can fetch the cards.` : "No station is set up, so pull the cards by hand from a list.";
+  const resting = unread || missing ? means : "There is nothing to fetch.";
   say("fetch-state", retrieval?.total ? claimed + time : retrieval && !retrieval.running ? "The stations have nothing more to fetch." : resting);
   say("fetch-notes", retrieval ? retrieval.problem || retrieval.notes.join(" ") : "");
   Object.assign(byId("fetch-bar"), { hidden: !retrieval?.total, max: retrieval?.total || 1, value: settled });

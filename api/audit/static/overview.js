@@ -26,6 +26,7 @@ function headline(audit, step, lead) {
         ? ["Another round is needed", `Not confirmed after round ${audit.round}: ${named((contest) => contest.status === "unconfirmed").join("; ")}.`, "warn"]
         : ["Ready for the first round", "The dice are entered, and the files can no longer change.", ""];
     case "round":
+      if (!audit.requested) return [`Round ${audit.round} is open`, "It asks for no new card, so it can be closed at once.", ""];
       return [`Round ${audit.round} is open`, `It asks for ${counted(audit.requested, "card")}. What the boards read counts once it is closed.`, ""];
     case "hand-count":
       return ["Waiting for a full hand count", `To be counted by hand: ${byHand.join("; ")}.`, "warn"];
@@ -48,6 +49,7 @@ export function showForecast(forecast) {
     ...bar("Fetch and read a sample", forecast.cards),
     ...bar("Count by hand", forecast.hand_count_cards),
     el("ul", { class: "hint words" }, Object.entries(forecast.draws).map(draws)),
+    el("p", { class: "notice good" }, !forecast.cards && "The next draws need no new card. Draw them, and close the round."),
     el("p", { class: "notice warn" }, forecast.hand_count_advised && "A full hand count may be less work, since counting a pile is quicker than finding single cards."),
   );
 }

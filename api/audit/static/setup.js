@@ -12,10 +12,11 @@ let tables = null;
 
 const items = (texts) => texts.map((text) => el("li", {}, text));
 
-function winnerRow(draft, name, party, most) {
-  const won = draft.winners.includes(name);
-  const input = party ? el("input", { type: "number", min: 0, max: 1000, value: Number(won) }) : el("input", { type: "checkbox", checked: won });
-  const votes = draft.tally[name];
+const seatsIn = (input) => Number(input.type === "number" ? input.value : input.checked);
+
+function winnerRow(name, seats, votes, party, most) {
+  const kind = party ? { type: "number", min: 0, max: 1000, value: seats } : { type: "checkbox", checked: seats > 0 };
+  const input = el("input", { ...kind, "data-name": name });
   return el("label", { class: "tick winner" }, input, el("span", { class: "words" }, name),
     el("meter", { max: most, value: votes, "aria-hidden": "true" }), el("span", { class: "hint number" }, number(votes)));
 }
@@ -24,22 +25,32 @@ function addDraft(draft, ticked) {
   const part = byId("draft").content.firstElementChild.cloneNode(true);
   const field = (name) => part.elements.namedItem(name);
   const [definition, winners] = [".definition", ".winners"].map((selector) => part.querySelector(selector));
+  // The CVRs are not trusted to name everyone, and a board's keys follow this order.
+  const candidates = () => [...new Set(field("roll").value.split("\n").map((name) => name.trim()).filter(Boolean))];
   let party;
+  let listed;
+  const votes = new Map(Object.entries(draft.tally));
+  const most = Math.max(1, ...votes.values());
 
   function arrange() {
     definition.hidden = definition.disabled = !field("audit").checked;
     const rule = field("rule").value;
     for (const label of part.querySelectorAll("[data-for]")) label.hidden = label.control.disabled = !label.dataset.for.split(" ").includes(rule);
-    if (party === PARTY_RULES.includes(rule)) return;
+    if (party === PARTY_RULES.includes(rule) && listed === field("roll").value) return;
     party = PARTY_RULES.includes(rule);
-    const most = Math.max(1, ...Object.values(draft.tally));
+    listed = field("roll").value;
+    const proposal = field("proposal");
+    const options = candidates().map((name) => el("option", { value: name, selected: name === proposal.value }, name));
+    proposal.replaceChildren(proposal.firstElementChild, ...options);
+    const seats = new Map([...winners.querySelectorAll("input")].map((input) => [input.dataset.name, seatsIn(input)]));
+    const row = (name) => winnerRow(name, seats.get(name) ?? Number(draft.winners.includes(name)), votes.get(name) ?? 0, party, most);
     const legend = el("legend", {}, party ? "Reported seats" : "Reported winners", el("small", {}, `with the votes on ${counted(draft.cvr_cards, "CVR")}`));
-    winners.replaceChildren(legend, ...draft.candidates.map((name) => winnerRow(draft, name, party, most)));
+    winners.replaceChildren(legend, ...candidates().map(row));
   }
 
   part.querySelector(".name").textContent = draft.name;
   part.querySelector(".cautions").append(...items(draft.cautions));
-  field("proposal").append(...draft.candidates.map((name) => el("option", { value: name }, name)));
+  field("roll").value = draft.candidates.join("\n");
   field("audit").checked = ticked;
   // Where voters may choose several, the official gives the seats: the two need not be equal.
   const values = { rule: draft.rule, votes_allowed: draft.votes_allowed, max_score: draft.max_score, seats: draft.rule === "plurality" && draft.votes_allowed > 1 ? "" : 1 };
@@ -51,13 +62,12 @@ function addDraft(draft, ticked) {
   return () => {
     if (!field("audit").checked) return null;
     const given = (name) => !field(name).disabled && field(name).value.trim() !== "";
-    const seats = [...winners.querySelectorAll("input")].map((input) => Number(party ? input.value : input.checked));
+    const seats = [...winners.querySelectorAll("input")].map(seatsIn);
     const table = {
       name: draft.name,
       rule: field("rule").value,
-      // The CVRs are not trusted to name everyone.
-      candidates: [...new Set([...draft.candidates, ...field("others").value.split("\n").map((name) => name.trim()).filter(Boolean)])],
-      winners: draft.candidates.flatMap((name, at) => Array(seats[at]).fill(name)),
+      candidates: candidates(),
+      winners: candidates().flatMap((name, at) => Array(seats[at]).fill(name)),
       risk_limit: `${field("risk_limit").value}%`,
     };
     for (const name of ["seats", "votes_allowed", "max_score", "cards"].filter(given)) table[name] = Number(field(name).value);

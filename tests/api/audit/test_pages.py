@@ -81,7 +81,10 @@ def set_up(lead, export):
     lead.get_by_label("CVR export").set_input_files(export)
     press_button(lead, "Load the files")
     fill(lead, "All cards, by your own count", "40")
-    fill(lead, "Other candidates", "Carol")
+    tab_to(lead, lead.get_by_text("Add or reorder"))
+    lead.keyboard.press("Enter")
+    expect(lead.get_by_label("Every candidate")).to_have_value(f"{ALICE}\n{BOB}")
+    fill(lead, "Every candidate", f"{ALICE}\n{BOB}\nCarol")
     press_button(lead, "Check the contests")
     expect(lead.locator("#checked")).to_contain_text(ALICE)
     check_page(lead, "lead-files")
@@ -97,7 +100,7 @@ def set_up(lead, export):
 
 def test_a_whole_audit_in_which_every_name_is_markup(browser, tmp_path):
     cards = {
-        card_id: Record(card_id, {MAYOR: (BOB if n % 20 == 19 else ALICE,)}, f"Box {n % 3} {MARKUP}")
+        card_id: Record(card_id, {MAYOR: (BOB if n % 20 == 0 else ALICE,)}, f"Box {n % 3} {MARKUP}")
         for n, card_id in enumerate(ids(40))
     }
     write_native(export := tmp_path / "<mark>.jsonl", cards.values())
