@@ -21,7 +21,17 @@ Value = TypeVar("Value")
 
 MAX_RANK = 1000
 MAX_CONTESTS = 5000
+# Every card takes room in every contest's column, so a small file could ask for all the memory.
+MAX_ABSENT_PER_VOTE = 1000
+ANY_VOTES_UP_TO = 1 << 26
 _BLOCK_CARDS = 4096
+
+
+def refuse_sparse(contests: int, cards: int, votes: int, file: object) -> None:
+    """`votes` counts each contest on each card."""
+    if contests * cards > max(ANY_VOTES_UP_TO, MAX_ABSENT_PER_VOTE * votes):
+        problem = f"has {contests:,} contests, and its cards show under 1 in {MAX_ABSENT_PER_VOTE:,} of them."
+        raise InputError(problem, file=file, mend="Export only the contests to be audited.")
 
 
 @dataclass(slots=True)
@@ -60,6 +70,7 @@ class Gatherer(Generic[Key, Raw]):
         self._codes: Memo[Raw, int] = Memo(self._new_code)
         self._block: list[int] = []
         self._ends: list[int] = []
+        self._votes = 0
 
     def _new_code(self, raw: Raw) -> int:
         contest = self._contests.setdefault(self._contest_of(raw), len(self._contests))
@@ -67,6 +78,7 @@ class Gatherer(Generic[Key, Raw]):
             problem = f"has over {MAX_CONTESTS:,} contests."
             raise InputError(problem, file=self._file, mend="Export only the contests to be audited.")
         if contest == len(self._raws):
+            self.make_room(contest + 1)
             self._raws.append([])
             self._indexes.append(array("i", [ABSENT]) * (len(self.ids) - len(self._ends)))
         self._raws[contest].append(raw)
@@ -79,7 +91,12 @@ class Gatherer(Generic[Key, Raw]):
         if len(self._ends) == _BLOCK_CARDS:
             self._flush()
 
+    def make_room(self, contests: int) -> None:
+        refuse_sparse(contests, len(self.ids), self._votes + len(self._block), self._file)
+
     def _flush(self) -> None:
+        self.make_room(len(self._raws))
+        self._votes += len(self._block)
         sizes = np.diff(np.array([0, *self._ends]))
         patterns, contests = np.divmod(np.array(self._block, np.int64), MAX_CONTESTS)
         grid = np.full((len(self._raws), len(sizes)), ABSENT, np.int32)

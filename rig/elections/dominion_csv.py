@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from rig.elections.columns import MAX_RANK, Export, Memo, container_of, counted
@@ -56,7 +56,8 @@ def _contests(table: Table) -> list[GridContest]:
         if title != before:
             allowed = int(rule["votes"] or rule["positions"]) if rule else 0
             contests.append(GridContest(rule["name"] if rule else title, allowed or None))
-        if not (target := _target(at, choice, contests[-1], bool(rule and rule["positions"]))):
+            columns: dict[tuple[str, int], list[int]] = defaultdict(list)
+        if not (target := _target(at, choice, columns, bool(rule and rule["positions"]))):
             raise table.fail(choices_row, f"column {at + 1} lacks its choice or its rank.", AS_EXPORTED)
         contests[-1].targets.append(target)
         before = title
@@ -67,16 +68,17 @@ def _contests(table: Table) -> list[GridContest]:
     return contests
 
 
-def _target(at: int, choice: str, contest: GridContest, ranked: bool) -> Target | None:
+def _target(at: int, choice: str, columns: dict[tuple[str, int], list[int]], ranked: bool) -> Target | None:
+    """`columns` gathers where the contest has each name at each rank."""
     if not ranked:
         return Target(at, f"column {at + 1}", choice) if choice else None
     if not (found := _RANK.fullmatch(choice)) or not 0 < int(found[2]) <= MAX_RANK:
         return None
     # Each rank lists the candidates again. Two with one name are told apart by their order.
     name, rank = found[1], int(found[2])
-    earlier = sum((target.name, target.rank) == (name, rank) for target in contest.targets)
-    columns = [target.column for target in contest.targets if (target.name, target.rank) == (name, 1)]
-    return Target(at, f"column {[*columns, at][min(earlier, len(columns))] + 1}", name, rank)
+    earlier, firsts = len(columns[name, rank]), columns[name, 1]
+    columns[name, rank].append(at)
+    return Target(at, f"column {(firsts[earlier] if earlier < len(firsts) else at) + 1}", name, rank)
 
 
 class _Cards:

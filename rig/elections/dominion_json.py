@@ -141,6 +141,7 @@ def _columns(
     file: str,
     notes: list[str],
 ) -> dict[str, ContestColumn]:
+    cards.make_room(len(contests))
     found = {key: (raws, index) for key, raws, index in cards.contests()}
     for key in found.keys() - {contest.Id for contest in contests}:
         problem = f"has contest {key}, which the ContestManifest lacks."

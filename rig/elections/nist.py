@@ -267,6 +267,7 @@ def _columns(
     people = [*report.Party, *(candidate for election in report.Election for candidate in election.Candidate)]
     names = {person.id: tidy(person.Name) for person in people}
     contests = {contest.id: contest for election in report.Election for contest in election.Contest}
+    cards.make_room(len(contests))
     found = {key: (raws, index) for key, raws, index in cards.contests()}
     for key in found.keys() - contests.keys():
         problem = f'has contest "{key}", which no Election lists.'

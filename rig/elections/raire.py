@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from rig.elections.columns import MAX_CONTESTS, Export, column_of
+from rig.elections.columns import MAX_CONTESTS, Export, column_of, refuse_sparse
 from rig.elections.csv_rows import Row
 from rig.elections.errors import InputError
 from rig.elections.model import ABSENT, ContestColumn, Cvrs
@@ -88,6 +88,8 @@ def _read(source: Source) -> Export:
             card = card_of[card_id] = len(ids)
             ids.append(card_id)
         contest.pattern_of_card[card] = pattern
+    votes = sum(len(contest.pattern_of_card) for contest in contests.values())
+    refuse_sparse(len(contests), len(ids), votes, source.name)
     columns = {name: contest.column(len(ids)) for name, contest in contests.items()}
     notes = ["RAIRE files do not say whether their ballot IDs are imprinted, or how the paper spells them."]
     return Export(Cvrs("raire", ids, [""] * len(ids), columns, notes, "ballot"), source.name)

@@ -13,7 +13,7 @@ from typing import IO, Any
 import openpyxl
 
 from rig.elections.errors import InputError
-from rig.elections.xml_stream import check_prolog, xml_children
+from rig.elections.xml_stream import check_depth, check_prolog, xml_children
 
 MAX_ROWS = 1_048_576
 # A few bytes can put a cell in column 16,384, and make the reader fill in all those before it.
@@ -106,6 +106,10 @@ def sheets_of(archive: zipfile.ZipFile, file: IO[bytes], name: str) -> list[Shee
                 problem = f"has a part ({info.filename}) of over {MAX_PART_BYTES >> 20} MB."
                 raise InputError(problem, file=name, mend="Export it as CSV.")
             with archive.open(info) as stream:
-                check_prolog(stream, f"{name}/{info.filename}")
+                is_xml = check_prolog(stream, f"{name}/{info.filename}")
+            # Nesting that costs much more than its size packs far better than a table does.
+            if is_xml and info.file_size > 50 * info.compress_size:
+                with archive.open(info) as stream:
+                    check_depth(stream, f"{name}/{info.filename}")
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         return [Sheet(sheet.title, name, archive, file, sheet) for sheet in book.worksheets]

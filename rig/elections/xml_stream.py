@@ -46,6 +46,21 @@ def check_prolog(stream: IO[bytes], file: str) -> str:
     return ""
 
 
+def check_depth(stream: IO[bytes], file: str) -> None:
+    """For XML that a library without a limit will read."""
+    depth = 0
+
+    def step(by: int) -> None:
+        nonlocal depth
+        if (depth := depth + by) > MAX_DEPTH:
+            raise InputError(f"is nested more than {MAX_DEPTH} deep.", file=file, mend=_MEND)
+
+    parser = _parser(file, None)
+    parser.StartElementHandler = lambda *_: step(1)
+    parser.EndElementHandler = lambda _: step(-1)
+    parser.ParseFile(stream)
+
+
 class _Tree:
     def __init__(self, file: str, lists: Collection[str], attributes: Collection[str]) -> None:
         self.file, self.lists, self.attributes = file, lists, attributes

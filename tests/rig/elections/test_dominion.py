@@ -97,6 +97,12 @@ def test_two_contests_or_candidates_with_one_name_stay_two(read):
     assert cvrs.contests["Clerk"].candidates == ["Lee (column 11)", "Lee (column 12)"]
 
 
+def test_namesakes_in_a_ranking_are_told_apart_by_their_order(read):
+    rows = dominion_rows([Contest("Clerk", ("Lee", "Lee"), ranks=2)], [])
+    cvrs = read([*rows, ["1", "1", "1", "1", "1-1-1", "A", *"0110"]])
+    assert votes(cvrs, "Clerk") == [("Lee (column 8)", "Lee (column 7)")]
+
+
 @pytest.mark.parametrize(
     ("row", "cause"),
     [

@@ -69,8 +69,9 @@ def test_zips_nested_past_the_limit_are_refused(read):
         '{"@type": "CVR.CastVoteRecordReport", "Notes": ' + '{"a":' * 100_000,
         "<CastVoteRecordReport>" + "<a>" * 100_000,
         "<Cvr>" + "<a>" * 100_000,
+        rezipped(xlsx_bytes(ess_rows()), b"</sheetData>", b"<a>" * 100_000),
     ],
-    ids=["json records", "json rest", "nist xml", "hart"],
+    ids=["json records", "json rest", "nist xml", "hart", "workbook"],
 )
 def test_nesting_past_the_limit_is_refused(read, text):
     with pytest.raises(InputError, match="nested more than 64 deep"):
@@ -100,6 +101,16 @@ def test_a_rank_or_a_count_of_contests_past_the_limit_is_refused(read):
         read(nist_xml(nist_report()).replace("<Rank>3<", "<Rank>999999999<"))
     with pytest.raises(InputError, match="over 5,000 contests"):
         read([["Cast Vote Record", *(f"Seat {n}" for n in range(5001))], ["1", *["undervote"] * 5001]])
+
+
+def test_many_contests_on_hardly_any_cards_are_refused_before_they_fill_memory(read):
+    raire = ["5000", *(f"Contest,{n},1,a" for n in range(5000)), *(f"1,{n},a" for n in range(14_000))]
+    nist = nist_report()
+    nist["CVR"] = [{"CVRSnapshot": [{}]}] * 14_000
+    nist["Election"][0]["Contest"] = [{"@id": str(n)} for n in range(5000)]
+    for content in ("\n".join(raire), nist):
+        with pytest.raises(InputError, match="under 1 in 1,000 of them"):
+            read(content)
 
 
 def test_a_sheet_that_is_nearly_all_gaps_is_refused(manifest):
