@@ -72,15 +72,17 @@ class Commitment:
         phantoms = len(self.table.ids) + np.arange(plan.phantoms)
         return np.concatenate([_rows(self.table, plan.contest)[plan.dropped :], phantoms])
 
-    def sample(self, seed: str, name: str, size: int) -> list[int]:
-        if not size:
-            return []
+    def tickets(self, seed: str) -> Tickets:
         if (tickets := self._tickets.get(seed)) is None:
             rows = len(self.table.ids) + max(plan.phantoms for plan in self.terms.plans)
             tickets = Tickets(seed, self.table.ids, rows)
             self._tickets.clear()
             self._tickets[seed] = tickets
-        return tickets.draw(self.population(name), size, self.terms.method.replacement)
+        return tickets
+
+    def sample(self, seed: str, name: str, size: int) -> list[int]:
+        replacement = self.terms.method.replacement
+        return self.tickets(seed).draw(self.population(name), size, replacement) if size else []
 
 
 def _rows(table: Table, contest: Contest) -> Ints:
@@ -123,7 +125,7 @@ def _runoff_assertions(profile: Profile, given: Sequence[Assertion] | None) -> l
             f'The assertions for "{name}" do not prove its winner. They allow this order of elimination,'
             f" with the last elected: {', '.join(order)}. Leave them out, and Nonesuch makes its own."
         )
-    if false := [assertion for assertion in assertions if profile.lead(assertion) <= 0]:
+    if false := [assertion for assertion in given or () if profile.lead(assertion) <= 0]:
         raise CheckFailed(f'An assertion for "{name}" is false on the CVRs: {false[0]}. Make them again.')
     return assertions
 

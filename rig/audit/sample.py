@@ -34,6 +34,10 @@ class Tickets:
         texts = [f"{start}id,{ids[row]}" if row < known and ids[row] else f"{start}row,{row}" for row in rows]
         return [sha256(text.encode()).digest() for text in texts]
 
+    def first(self, row: int) -> float:
+        """The row's first ticket, as a fraction."""
+        return int(self._heads[row]) / 2**64
+
     def draw(self, population: Ints, size: int, replacement: bool) -> list[int]:
         """The first `size` draws. A larger size only adds to the end."""
         if size < len(population):

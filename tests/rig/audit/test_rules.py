@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rig.audit import irv
-from rig.audit.assorters import assort
+from rig.audit.assorters import Assertion, assort
 from rig.audit.contest import Contest, flaw, valid_points
 from rig.audit.rules import assertions_for
 from rig.elections.model import INVALID_WRITE_IN, OVERVOTE, WRITE_IN, Scores
@@ -179,19 +179,54 @@ def test_a_runoff_has_a_proof_just_when_one_candidate_always_wins():
     assert min(proofs, survived) > 100
 
 
-def wide_field(candidates):
+def allowed_by(assertions, order):
+    for at, out in enumerate(order[:-1]):
+        for said in (assertion for assertion in assertions if assertion.winner == out):
+            among = set(said.among)
+            if said.kind == "neb" and said.loser in order[at:]:
+                return False
+            if among == set(order[at:]) or (said.loser != WRITE_IN and among - {WRITE_IN} == set(order[at:])):
+                return False
+    return True
+
+
+def test_the_search_and_its_checker_against_every_order_of_elimination():
+    chance, contest = random.Random(2), contest_of("irv", "A")
+    names, proofs = contest.names, 0
+    pairs = [(winner, loser) for winner, loser in itertools.permutations(names, 2) if winner != WRITE_IN]
+    sets = [among for size in (2, 3, 4) for among in itertools.combinations(names, size)]
+    every = [Assertion("neb", *pair) for pair in pairs]
+    every += [Assertion("nen", *pair, among) for pair in pairs for among in sets if {*pair} <= {*among}]
+    false = [order for order in itertools.permutations(names) if order[-1] != "A"]
+    for _ in range(100):
+        some = chance.sample(every, chance.randrange(12))
+        open_ = [list(order) for order in false if allowed_by(some, order)]
+        assert irv.escape(contest, some) in (open_ or [None])
+        profile = profile_of(contest, random_votes(chance, "ranking", LISTED + UNLISTED) + [("A",)] * 3)
+        leads = {assertion: profile.lead(assertion) for assertion in every}
+        best = min(max((leads[a] for a in every if not allowed_by([a], order)), default=0) for order in false)
+        if best > 0:
+            assert min(map(leads.get, irv.search(profile))) == best
+            proofs += 1
+    assert proofs > 30
+
+
+def wide_field(candidates, decay):
     chance, names = random.Random(3), [f"C{number}" for number in range(candidates)]
-    weights = [0.8**number for number in range(candidates)]
+    weights = [decay**number for number in range(candidates)]
     votes = [tuple(dict.fromkeys(chance.choices(names, weights, k=3))) for _ in range(3_000)]
     return profile_of(contest_of("irv", ["C0"], names), votes)
 
 
-def test_at_its_work_limit_the_search_gives_a_weaker_proof_or_none():
-    profile = wide_field(24)
-    proofs = [irv.search(profile, limit) for limit in (irv.WORK_LIMIT, 10_000_000)]
+@pytest.mark.parametrize(("field", "limit"), [((24, 0.8), 20_000_000), ((14, 0.9), 12_000_000)])
+def test_at_its_work_limit_the_search_gives_a_weaker_proof_or_none(field, limit):
+    """RAIRE's way settles the first field. The second is so even that only the first rounds give a hold."""
+    profile = wide_field(*field)
+    proofs = [irv.search(profile, work) for work in (irv.WORK_LIMIT, limit)]
     assert [irv.escape(profile.contest, proof) for proof in proofs] == [None, None]
     best_lead, lead = (min(map(profile.lead, proof)) for proof in proofs)
     assert 0 < lead < best_lead
+    assert len(proofs[0]) < 200
     with pytest.raises(irv.NoProof):
         irv.search(profile, work_limit=0)
 
