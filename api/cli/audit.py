@@ -104,7 +104,7 @@ def enter(
             )
         cards = [replace(card, id=card.id and prefix + card.id) for card in cards]
     entered = readings.enter(audit, cards, board, another_card, file)
-    print_notes(entered.notes)
+    print_notes(entered.notes if cards else [f"{file} holds no cards."])
     if as_json:
         print_plain(entered)
     else:

@@ -33,8 +33,15 @@ def print_plain(value: object) -> None:
 
 def show_status(audit: "Audit", as_json: bool) -> None:
     from rig.audit.status import status
+    from rig.audit.steps import outstanding
 
-    (print_plain if as_json else print_status)(status(audit))
+    if as_json:
+        print_plain(status(audit))
+        return
+    print_status(status(audit))
+    if (left := outstanding(audit)).round:
+        unread = f"{len(left.ids):,} of {len(left.requested):,} requested cards are still unread"
+        say(f"\nRound {left.round}: {unread}." + " `nonesuch audit list` names them." * bool(left.ids))
 
 
 def _defused(line: str) -> str:

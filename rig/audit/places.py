@@ -1,6 +1,8 @@
 """Where each card should be. It comes from the CVRs and the manifest, and is only ever a help in looking."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from msgspec import Struct
@@ -38,5 +40,11 @@ def places_of(cvrs: Cvrs, order: Ints, manifest: Manifest | None) -> Places:
 def locate(audit: Audit, ids: Sequence[str]) -> list[Pull]:
     """In the order in which a person walks the shelves."""
     places = audit.private("places", Places)
-    cvrs = Cvrs("", audit.commitment.table.ids, places.containers, {}, details=places.details)
-    return pulls(cvrs, ids, Manifest("", places.batches))
+    commitment, history = audit.state()
+    cvrs = Cvrs("", commitment.table.ids, places.containers, {}, details=places.details)
+
+    def ticket(card_id: str) -> str:
+        return f"{commitment.tickets(history.seed or '').first(bisect_left(cvrs.ids, card_id)):.12f}"
+
+    found = pulls(cvrs, ids, Manifest("", places.batches))
+    return [replace(pull, tickets=(ticket(pull.id),)) for pull in found]

@@ -58,6 +58,9 @@ def read_assertions(path: Path, contest: Contest) -> list[Assertion]:
         found = (_from_raire if "audits" in document else _from_raire_rs)(document, contest)
     except (LookupError, TypeError, AttributeError, RecursionError):
         raise InputError("does not hold RAIRE's assertions.", file=path, mend=_MEND) from None
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"is not JSON: {error.msg}.", file=path, place=place, mend=_MEND) from None
     except ValueError as error:
         raise InputError(f"{error}.", file=path, mend=_MEND) from None
     return list(dict.fromkeys([*found, Assertion("neb", contest.winners[0], WRITE_IN)]))

@@ -18,6 +18,7 @@ from rig.elections.names import fold, mismatches, tidy
 from rig.elections.text import known_keys, read_toml
 from rig.elections.votes import RankingRules
 
+VERSION = 1
 Count = Annotated[int, Meta(ge=1, le=MOST_POINTS)]
 Seats = Annotated[int, Meta(ge=0, le=MOST_VOTES)]
 Cards = Annotated[int, Meta(ge=1, le=MOST_CARDS)]
@@ -83,6 +84,7 @@ class _Contest(Struct):
 
 class _File(Struct):
     contest: Annotated[list[dict[str, Any]], Meta(min_length=1)]
+    version: int = VERSION
     cards: Cards | None = None
     risk_limit: float | str | None = None
     replacement: bool = False
@@ -207,6 +209,9 @@ def _entry(table: dict[str, Any], risk_limit: float | str | None, folder: Path |
 
 def parse_settings(table: Mapping[str, Any], file: object = "", folder: Path | None = None) -> Settings:
     """Files of assertions are looked for in `folder`. Without one, none may be named."""
+    if isinstance(version := table.get("version"), int) and version != VERSION:
+        problem = f"has format version {version}, and this Nonesuch reads version {VERSION}."
+        raise InputError(problem, file=file, mend="Install a newer Nonesuch.")
     place, contests = "", []
     try:
         typed = _convert(table, _File)

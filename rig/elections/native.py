@@ -5,6 +5,8 @@ import json
 from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable
+from difflib import get_close_matches
+from functools import lru_cache
 from itertools import chain, filterfalse
 from pathlib import Path
 from typing import IO, Any, TypeVar
@@ -82,22 +84,41 @@ def to_line(record: Record) -> str:
     return json.dumps({"id": record.id, **container, "votes": votes}, ensure_ascii=False)
 
 
-def _refuse_repeats(pairs: list[tuple[str, object]]) -> None:
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     """A decoder would keep the last of two values, and say nothing."""
     if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
         raise ValueError(f"{json.dumps(repeated[0])[:40]} is given twice")
+    return dict(pairs)
+
+
+@lru_cache
+def _is_like_a_field(key: str) -> bool:
+    return bool(get_close_matches(key, _Line.__struct_fields__, 1, 0.85))
+
+
+def _forgiven(text: str | bytes) -> _Line:
+    """The slow way, for a line that a person typed: keys in any case, other keys, a number for its ID."""
+    if text.lstrip()[:1] in ("[", b"["):
+        raise ValueError("it starts a JSON array")
+    card = json.loads(text, object_pairs_hook=_without_repeats)
+    if isinstance(card, dict):
+        card = _without_repeats([(key.strip().lower(), value) for key, value in card.items()])
+        card |= {key: str(card[key]) for key in ("id", "container") if type(card.get(key)) is int}
+        # A key that is nearly one of ours is a slip, and stays to be refused.
+        card = {key: value for key, value in card.items() if _is_like_a_field(key)}
+    return _decode_line(json.dumps(card))
 
 
 def from_line(text: str | bytes, file: object = "", place: str = "") -> Record:
     try:
-        line = _decode_line(text)
-        json.loads(text, object_pairs_hook=_refuse_repeats)
+        line = _forgiven(text)
         votes = {_name(name): vote_from_json(msgspec.json.decode(raw)) for name, raw in line.votes.items()}
         if len(votes) < len(line.votes):
             raise ValueError("a contest is given twice")
     except _MALFORMED as error:
-        raise InputError(f"is not a card: {error}.", file=file, place=place, mend=FORM) from None
-    return Record(line.id or None, votes, line.container or "")
+        cause = f"{error.msg} at column {error.colno}" if isinstance(error, json.JSONDecodeError) else error
+        raise InputError(f"is not a card: {cause}.", file=file, place=place, mend=FORM) from None
+    return Record((line.id or "").strip() or None, votes, (line.container or "").strip())
 
 
 def write_native(path: Path, records: Iterable[Record]) -> None:
@@ -136,7 +157,7 @@ class _Columns:
     def __init__(self) -> None:
         self.ids: list[str] = []
         self.containers: list[str] = []
-        self._shared: dict[str | None, str] = {None: ""}
+        self._shared: dict[str | None, str] = {None: "", "": ""}
         self._contests: dict[str, int] = {}
         self._votes: dict[Vote, int] = {}
         self._styles, self._texts = _Numbers(self._number_contests), _Numbers(self._number_vote)
@@ -152,8 +173,10 @@ class _Columns:
         return [self._votes.setdefault(vote_from_json(msgspec.json.decode(text)), len(self._votes))]
 
     def add(self, cards: list[_Line]) -> None:
-        self.ids += [card.id or "" for card in cards]
-        self.containers += [self._shared.setdefault(card.container, card.container or "") for card in cards]
+        self.ids += [(card.id or "").strip() for card in cards]
+        containers = [card.container for card in cards]
+        self._shared |= {name: name.strip() for name in {*containers} if name and name not in self._shared}
+        self.containers += map(self._shared.__getitem__, containers)
         votes = [card.votes for card in cards]
         texts = b"\n".join(chain.from_iterable(map(dict.values, votes))).splitlines()
         self._batches.append(
@@ -177,11 +200,18 @@ class _Columns:
         return columns
 
 
+def _decoded(lines: list[bytes]) -> list[_Line]:
+    try:
+        return list(map(_decode_line, lines))
+    except msgspec.ValidationError:
+        return list(map(_forgiven, lines))
+
+
 def read_native(stream: IO[bytes], file: str) -> Cvrs:
     text, columns, first = as_utf8(stream, file), _Columns(), 1
     while lines := text.readlines(_BATCH_BYTES):
         try:
-            columns.add(list(map(_decode_line, filterfalse(bytes.isspace, lines))))
+            columns.add(_decoded(list(filterfalse(bytes.isspace, lines))))
         except _MALFORMED:
             _records(lines, file, first)  # Goes over the batch again, to name the line.
             raise

@@ -109,6 +109,12 @@ def test_every_bad_contest_is_listed_at_once():
         committed(cvrs, {"winners": ["Alise"]}, {"name": "Council", "winners": ["Dann"]})
 
 
+def test_a_later_version_of_the_contests_file_is_refused():
+    assert committed(mayor(6, 4), version=1).fingerprint == committed(mayor(6, 4)).fingerprint
+    with pytest.raises(InputError, match="format version 2"):
+        committed(mayor(6, 4), version=2)
+
+
 def test_natural_spellings_of_the_terms():
     typed = [
         {"name": "A", "rule": "D'Hondt", "winners": {"X": 2, "Y": 1}, "threshold": "5%"},
@@ -170,7 +176,7 @@ def imported(folder, document):
 @pytest.mark.parametrize("form", [raire, raire_rs])
 def test_raires_assertions_are_checked_as_a_proof(tmp_path, form):
     assert imported(tmp_path, form(PROOF)).leads == [30, 15, 10, 40]
-    with pytest.raises(CheckFailed, match=r"do not prove.*elected: B, .*C\."):
+    with pytest.raises(CheckFailed, match=r"do not prove.*elected: .*B, .*C\."):
         imported(tmp_path, form(PROOF[:2]))
     with pytest.raises(CheckFailed, match="false on the CVRs"):
         imported(tmp_path, form([*PROOF, ("C", "B", "ABC")]))
