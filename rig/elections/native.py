@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rig.elections.atomic import write_file
+from rig.elections.columns import refuse_sparse
 from rig.elections.errors import InputError
 from rig.elections.model import ABSENT, REDACTED, ContestColumn, Cvrs, Mark, Record, Scores, Vote, names_in
 from rig.elections.names import tidy
@@ -183,7 +184,8 @@ class _Columns:
             (list(map(len, votes)), self._styles.of(map(tuple, votes)), self._texts.of(texts))
         )
 
-    def contests(self) -> dict[str, ContestColumn]:
+    def contests(self, file: str) -> dict[str, ContestColumn]:
+        refuse_sparse(len(self._contests), len(self.ids), sum(len(batch[2]) for batch in self._batches), file)
         index, start = np.full((len(self._contests), len(self.ids)), ABSENT, np.int32), 0
         for sizes, contests, numbers in self._batches:
             index[contests, np.arange(start, start := start + len(sizes)).repeat(sizes)] = numbers
@@ -218,4 +220,4 @@ def read_native(stream: IO[bytes], file: str) -> Cvrs:
         first += len(lines)
     if not columns.ids:
         raise InputError("holds no cards.", file=file, mend=FORM)
-    return Cvrs("nonesuch", columns.ids, columns.containers, columns.contests())
+    return Cvrs("nonesuch", columns.ids, columns.containers, columns.contests(file))

@@ -87,6 +87,12 @@ def test_a_reading_cannot_say_two_things(card):
         parse_readings(f"{{{card}}}".encode(), "f")
 
 
+def test_a_new_contest_on_every_line_cannot_exhaust_memory():
+    lines = (f'{{"id": "{n}", "votes": {{"{n}": []}}}}\n' for n in range(30_000))
+    with pytest.raises(InputError, match="contests"):
+        read_native(io.BytesIO("".join(lines).encode()), "f")
+
+
 def test_a_card_without_an_id():
     lines = [json.dumps({"id": card_id, "votes": {}}) for card_id in (None, "", " ")]
     assert parse_readings("\n".join(lines).encode(), "f") == [Record(None, {})] * 3
