@@ -71,9 +71,8 @@ function addDraft(draft, ticked) {
       risk_limit: `${field("risk_limit").value}%`,
     };
     for (const name of ["seats", "votes_allowed", "max_score", "cards"].filter(given)) table[name] = Number(field(name).value);
-    for (const name of ["share", "proposal"].filter(given)) table[name] = field(name).value;
+    for (const name of ["share", "proposal", ...RANKING].filter(given)) table[name] = field(name).value;
     if (given("points")) table.points = field("points").value.trim().split(/[\s,]+/);
-    if (given("overvote")) table.ranking = Object.fromEntries(RANKING.map((name) => [name, field(name).value]));
     return table;
   };
 }

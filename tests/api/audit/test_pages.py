@@ -7,12 +7,13 @@ import pytest
 from playwright.sync_api import expect
 
 from api.audit.app import audit_app
+from api.audit.results import RULES
 from api.service.server import Listener
 from api.service.tokens import Role, Tokens
 from rig.audit import readings, steps
 from rig.audit.store import Audit
 from rig.audit.verify import verify
-from rig.elections.model import INVALID_WRITE_IN, OVERVOTE, WRITE_IN, Record
+from rig.elections.model import INVALID_WRITE_IN, OVERVOTE, WRITE_IN, Record, Scores
 from rig.elections.native import write_native
 from tests.api.audit.helpers import (
     EVERY_FORM,
@@ -188,6 +189,37 @@ def test_a_whole_audit_in_which_every_name_is_markup(browser, tmp_path):
     for text in (MAYOR, ALICE, f"{BOARD}: signed by First {MARKUP}", fingerprint):
         sees(page, text)
     check_page(page, "report")
+
+
+def test_the_lead_can_define_a_contest_of_every_rule(browser, tmp_path):
+    votes = dict.fromkeys(RULES, ("Oak",)) | dict.fromkeys(("irv", "borda"), ("Oak", "Elm"))
+    votes |= dict.fromkeys(("score", "star"), Scores((("Elm", 1), ("Oak", 5))))
+    others = dict.fromkeys(RULES.keys() - {"score", "star"}, ("Elm",))
+    cards = [Record(str(n), votes if n else votes | others) for n in range(20)]
+    write_native(tmp_path / "cvrs.jsonl", cards)
+    with office(tmp_path) as room, Listener().serving(room.client.app) as url:
+        lead = open_page(browser, f"{url}/lead", room.lead.token)
+        lead.get_by_label("CVR export").set_input_files(tmp_path / "cvrs.jsonl")
+        press_button(lead, "Load the files")
+        lead.get_by_label("All cards").fill("20")
+        drafts = {rule: lead.get_by_role("group", name=rule, exact=True) for rule in RULES}
+        for rule, draft in drafts.items():
+            draft.locator("[name=audit]").check()
+            draft.locator("[name=rule]").select_option(rule)
+            if (seats := draft.locator("[name=seats]")).is_enabled():
+                seats.fill("1")
+        drafts["supermajority"].get_by_label("Share needed").fill("2/3")
+        drafts["irv"].get_by_label("An overvoted rank").select_option("skip")
+        drafts["borda"].get_by_label("Points by rank").fill("3, 1")
+        lead.get_by_role("button", name="Check the contests").click()
+        lead.get_by_role("button", name="Commit").click()
+        sees(lead, "Publish the fingerprint")
+    contests = {name: plan.contest for name, plan in Audit(tmp_path).commitment.plans.items()}
+    assert {name: (one.rule, one.winners) for name, one in contests.items()} == {
+        r: (r, ("Oak",)) for r in RULES
+    }
+    assert str(contests["supermajority"].share) == "2/3"
+    assert (contests["irv"].ranking.overvote, contests["borda"].points) == ("skip", (3, 1))
 
 
 def test_a_board_records_whatever_a_card_can_show(browser, tmp_path):
