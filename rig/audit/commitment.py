@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from hashlib import sha256
@@ -93,14 +93,27 @@ def _counts(table: Table, contest: Contest, rows: Ints) -> Ints:
     return np.bincount(table.codes[contest.name][rows], minlength=len(table.patterns[contest.name]))
 
 
+def _elected_instead(table: Table, profile: Profile) -> list[str]:
+    """Whoever wins the instant runoff however ties are broken, if that is not the reported winner."""
+    contest = profile.contest
+    rankings: Counter[tuple[str, ...]] = Counter()
+    for vote, cards in zip(table.patterns[contest.name], profile.counts.tolist(), strict=True):
+        rankings[tuple(valid_points(contest, vote))] += cards
+    count = instant_runoff(rankings, contest.names)
+    if count.winner is None or count.winner in contest.winners:
+        return []
+    try:
+        if count.tied:
+            irv.search(replace(profile, contest=replace(contest, winners=(count.winner,))))
+    except irv.NoProof:
+        return []
+    return [count.winner]
+
+
 def _refuse_losers(table: Table, profile: Profile) -> None:
     contest = profile.contest
     if contest.rule == "irv":
-        rankings: Counter[tuple[str, ...]] = Counter()
-        for vote, count in zip(table.patterns[contest.name], profile.counts.tolist(), strict=True):
-            rankings[tuple(valid_points(contest, vote))] += count
-        count = instant_runoff(rankings, contest.names)
-        false = [] if count.tied or count.winner in contest.winners else [f'they elect "{count.winner}"']
+        false = [f'they elect "{name}"' for name in _elected_instead(table, profile)]
     else:
         false = [f"it is false that {a}" for a in assertions_for(profile) if profile.lead(a) < 0]
     if false:

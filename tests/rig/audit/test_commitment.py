@@ -36,6 +36,14 @@ def test_a_tie_goes_to_a_hand_count(rule):
     assert "tie" in plan_of(mayor(5, 5), {"rule": rule}).hand_count
 
 
+def test_a_tie_that_decides_nothing_does_not_excuse_a_runoffs_loser():
+    cvrs = cards_of((10, ["Bob"]), (6, ["Alice"]), (6, ["Carol"]))
+    with pytest.raises(CheckFailed, match='they elect "Bob"'):
+        committed(cvrs, {"rule": "irv"})
+    cvrs = cards_of((10, ["Bob"]), (6, ["Alice"]), (6, ["Carol", "Alice"]))
+    assert all("tie" in plan_of(cvrs, {"rule": "irv", "winners": w}).hand_count for w in ("Alice", "Bob"))
+
+
 def test_the_bound_never_comes_from_the_cvrs():
     with pytest.raises(InputError, match="no trusted bound"):
         committed(mayor(6, 3), cards=None)
