@@ -208,10 +208,15 @@ def test_the_lead_can_define_a_contest_of_every_rule(browser, tmp_path):
             draft.locator("[name=rule]").select_option(rule)
             if (seats := draft.locator("[name=seats]")).is_enabled():
                 seats.fill("1")
+        for rule in ("irv", "borda"):
+            # The file does not say that these are rankings, so both names are drafted as winners.
+            drafts[rule].get_by_role("checkbox", name="Elm").uncheck()
         drafts["supermajority"].get_by_label("Share needed").fill("2/3")
         drafts["irv"].get_by_label("An overvoted rank").select_option("skip")
         drafts["borda"].get_by_label("Points by rank").fill("3, 1")
-        lead.get_by_role("button", name="Check the contests").click()
+        with lead.expect_response("**/setup/check") as checked:
+            lead.get_by_role("button", name="Check the contests").click()
+        assert checked.value.ok, checked.value.text()
         lead.get_by_role("button", name="Commit").click()
         sees(lead, "Publish the fingerprint")
     contests = {name: plan.contest for name, plan in Audit(tmp_path).commitment.plans.items()}
