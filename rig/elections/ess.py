@@ -6,7 +6,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import dropwhile, islice
 from operator import itemgetter
 
 import numpy as np
@@ -195,7 +195,7 @@ def _ballots(companions: Sequence[Source]) -> dict[str, tuple[str, ...]]:
         columns, count = _cells(table), 0
         for row in table.rows:
             # The vendor's own last row is a check on the rest.
-            label = " ".join(islice(filter(str.strip, row[1]), 2)).strip()
+            label = " ".join(islice(dropwhile(lambda cell: not cell.strip(), row[1]), 2)).strip()
             if total := re.fullmatch(r"total\W*([0-9][0-9,]{0,11})?", label, re.I):
                 if total[1] and int(total[1].replace(",", "")) != count:
                     raise table.fail(

@@ -13,7 +13,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.rig.elections.exports import Card, Contest, csv_text, dominion_files, dominion_rows, save
+from tests.rig.elections.exports import Card, Contest, dominion_files, dominion_rows
+from tests.rig.elections.helpers import csv_text, save
 
 REFERENCE = Path(os.environ.get("NONESUCH_REFERENCE", Path(__file__).parents[3] / "shared"))
 NONESUCH = [sys.executable, "-c", "from api.cli.main import main; main()"]

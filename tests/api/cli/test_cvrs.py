@@ -8,7 +8,8 @@ import pytest
 from api.cli import cvrs as command
 from api.demo.scenario import set_scene
 from rig.elections.cvrs import read_cvrs
-from tests.rig.elections.exports import ALICE, BOB, CARDS, FORMATS, MANIFEST, RAIRE, export, save
+from tests.rig.elections.exports import ALICE, BOB, CARDS, FORMATS, MANIFEST, RAIRE, export
+from tests.rig.elections.helpers import save
 
 # Keys of the answers that describe a sample, and are no output of the command.
 REMARKS = {"how", "companions", "contests", "id_field", "first_batch_positions", "vote_lines", "contest_id"}

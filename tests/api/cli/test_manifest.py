@@ -1,6 +1,7 @@
 import json
 
-from tests.rig.elections.exports import MANIFEST, export, save
+from tests.rig.elections.exports import MANIFEST, export
+from tests.rig.elections.helpers import save
 
 
 def words(text):

@@ -2,7 +2,7 @@ import pytest
 
 from rig.elections.cvrs import read_cvrs
 from rig.elections.manifest import read_manifest
-from tests.rig.elections.exports import save
+from tests.rig.elections.helpers import save
 
 
 @pytest.fixture

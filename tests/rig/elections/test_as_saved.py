@@ -14,7 +14,8 @@ from rig.elections.errors import InputError
 from rig.elections.native import read_readings
 from rig.elections.text import decode, read_toml, utf8_chunks
 from tests.rig.elections import exports
-from tests.rig.elections.exports import MANIFEST, RAIRE, csv_text, export, save
+from tests.rig.elections.exports import MANIFEST, RAIRE, export
+from tests.rig.elections.helpers import csv_text, save, xlsx_bytes
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
 LINE_ENDS = ["\n", "\r\n", "\r"]
@@ -49,7 +50,7 @@ def as_saved(dice, rows, header, headings):
     for _ in range(dice.randrange(4)):
         rows.insert(dice.randint(0, len(rows)), dice.choice([[], ["", "", ""], [" "]]))
     if dice.random() < 0.1:
-        return exports.xlsx_bytes(rows)
+        return xlsx_bytes(rows)
     quoting = dice.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
     text = csv_text(rows, dice.choice(",;\t"), dice.choice(LINE_ENDS), quoting)
     return dice.choice([text, text.rstrip("\r\n")]).encode(dice.choice(ENCODINGS))
@@ -87,7 +88,9 @@ def test_contests_readings_and_other_toml_read_the_same(tmp_path, encoding, end)
     clean = partial(save, tmp_path / "file")
     typed = CONTESTS_FILE.replace("risk_limit =", "Risk Limit\xa0=").replace("[contest]", "[ Contest ]")
     assert read_settings(saved(typed)) == read_settings(clean(CONTESTS_FILE))
-    assert read_readings(saved(exports.native_text())) == read_readings(clean(exports.native_text()))
+    typed = exports.native_text().replace('"id": "', '"ID": " ').replace('"votes"', '"Votes "')
+    assert read_readings(saved(typed)) == read_readings(clean(exports.native_text()))
+    assert list(read_cvrs([saved(typed)]).records()) == read_readings(clean(exports.native_text()))
 
 
 def test_mending_toml_leaves_strings_alone(tmp_path):

@@ -2,7 +2,8 @@ import pytest
 
 from rig.elections.cvrs import read_cvrs
 from rig.elections.errors import InputError
-from tests.rig.elections.exports import clear_ballot_rows, noted, save, votes
+from tests.rig.elections.exports import clear_ballot_rows
+from tests.rig.elections.helpers import noted, save, votes
 
 
 def test_names_may_hold_colons(read):

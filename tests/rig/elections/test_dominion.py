@@ -13,16 +13,12 @@ from tests.rig.elections.exports import (
     CONTESTS,
     Card,
     Contest,
-    csv_text,
     dominion_files,
     dominion_rows,
     dominion_version,
     export,
-    noted,
-    votes,
-    xlsx_bytes,
-    zip_bytes,
 )
+from tests.rig.elections.helpers import csv_text, noted, votes, xlsx_bytes, zip_bytes
 
 FIRST, IMPRINTED = 4, 4
 

@@ -7,7 +7,8 @@ from PIL import Image
 
 from rig.elections.errors import InputError
 from rig.elections.model import OVERVOTE, REDACTED
-from tests.rig.elections.exports import ess_ballots, ess_rows, noted, rezipped, votes, xlsx_bytes
+from tests.rig.elections.exports import ess_ballots, ess_rows
+from tests.rig.elections.helpers import noted, rezipped, votes, xlsx_bytes
 
 LEADING = ["Cast Vote Record", "Precinct", "Ballot Style"]
 
@@ -54,6 +55,11 @@ def test_sixteen_hex_digits_are_imprinted_and_ten_digits_are_not(read):
     cvrs = read(xlsx_bytes(table(["Tabulator CVR", "Mayor"], [456000478, "Ann"], ["0456000479", "Bo"])))
     assert (cvrs.ids, cvrs.imprinted) == (["0456000478", "0456000479"], False)
     assert noted(cvrs, "Leading zeros, lost in a spreadsheet, are put back on 1")
+
+
+@pytest.mark.parametrize("total", [["Total", "7"], ["", "", "Total : 7"], ["Total : 7", "", "checked"]])
+def test_the_vendors_own_total_is_no_ballot(read, total):
+    assert len(read(ess_rows(), [*ess_ballots()[:-1], total])) == 7
 
 
 def test_a_table_of_ballots_that_does_not_fit_is_never_passed_over(read):

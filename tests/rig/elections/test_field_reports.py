@@ -5,19 +5,8 @@ import pytest
 from rig.elections.errors import InputError
 from rig.elections.model import REDACTED
 from tests.rig.elections import exports
-from tests.rig.elections.exports import (
-    ALICE,
-    CARDS,
-    CONTESTS,
-    MANIFEST,
-    csv_text,
-    dominion_files,
-    dominion_rows,
-    noted,
-    save,
-    votes,
-    zip_bytes,
-)
+from tests.rig.elections.exports import ALICE, CARDS, CONTESTS, MANIFEST, dominion_files, dominion_rows
+from tests.rig.elections.helpers import csv_text, noted, save, votes, zip_bytes
 
 COUNCIL = 'name = "Council, Ward 2"\nwinners = ["Cy"]'
 MAYOR = f'name = "Mayor"\nwinners = ["{ALICE}"]'

@@ -12,19 +12,8 @@ from rig.elections.model import OVERVOTE
 from rig.elections.nist_writer import write_nist
 from rig.elections.votes import is_overvote
 from tests.rig.elections import exports
-from tests.rig.elections.exports import (
-    ALICE,
-    CARDS,
-    CONTESTS,
-    FORMATS,
-    MANIFEST,
-    export,
-    noted,
-    random_election,
-    save,
-    votes,
-    zip_bytes,
-)
+from tests.rig.elections.exports import ALICE, CARDS, CONTESTS, FORMATS, MANIFEST, export, random_election
+from tests.rig.elections.helpers import csv_text, noted, save, votes, zip_bytes
 
 TEXT_FORMATS = [format for format in FORMATS if "xlsx" not in format]
 
@@ -113,7 +102,7 @@ def test_the_quick_path_for_plain_blocks_agrees_with_the_slow_one(read, monkeypa
             row[5] = dice.choice(["A\nB", 'A "1", B;', " "])
             row[-1] = row[-1] and f" {row[-1]}"
         rows.insert(dice.randrange(5, len(rows)), [])
-        saved = exports.csv_text(rows, dice.choice(",;\t"), quoting=dice.choice([0, 1]))
+        saved = csv_text(rows, dice.choice(",;\t"), quoting=dice.choice([0, 1]))
         assert_holds(read(saved), contests, cards * 8)
     assert any(taken)
     assert not all(taken)
@@ -144,13 +133,13 @@ def test_exports_in_different_formats_are_joined(read):
 
 
 def test_files_that_disagree_on_a_contests_rule_are_refused(read):
-    other = exports.csv_text(exports.dominion_rows()).replace("Vote For=2", "Vote For=3")
+    other = csv_text(exports.dominion_rows()).replace("Vote For=2", "Vote For=3")
     with pytest.raises(InputError, match=r"file2.*vote for 3 here, but vote for 2 in .*file1"):
         read(exports.dominion_rows(), other)
 
 
 def test_a_name_that_differs_between_files_is_listed_with_its_nearest_match(read):
-    other = exports.csv_text(exports.dominion_rows()).replace(ALICE, "Alice M. Núñez")
+    other = csv_text(exports.dominion_rows()).replace(ALICE, "Alice M. Núñez")
     cvrs = read(exports.dominion_rows(), other.replace("Sheriff", "Sherif"))
     assert noted(cvrs, f'"Alice M. Núñez" in "Mayor" is not in the files before it (nearest: "{ALICE}")')
     assert noted(cvrs, 'contest "Sheriff" is in no other file (nearest: "Sherif")')

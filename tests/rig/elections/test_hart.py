@@ -2,7 +2,8 @@ import pytest
 
 from rig.elections.errors import InputError
 from rig.elections.model import INVALID_WRITE_IN
-from tests.rig.elections.exports import CARDS, guid, hart_files, hart_imprints, noted, votes, xml, zip_bytes
+from tests.rig.elections.exports import CARDS, guid, hart_files, hart_imprints, xml
+from tests.rig.elections.helpers import noted, votes, zip_bytes
 
 
 def test_without_the_csv_cards_go_by_guid_and_other_members_are_listed(read):

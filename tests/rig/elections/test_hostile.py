@@ -14,11 +14,8 @@ from tests.rig.elections.exports import (
     ess_rows,
     nist_report,
     nist_xml,
-    rezipped,
-    save,
-    xlsx_bytes,
-    zip_bytes,
 )
+from tests.rig.elections.helpers import rezipped, save, xlsx_bytes, zip_bytes
 
 LAUGHS = '<!ENTITY e0 "ha">' + "".join(f'<!ENTITY e{n + 1} "{f"&e{n};" * 10}">' for n in range(9))
 

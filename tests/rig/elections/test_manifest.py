@@ -4,7 +4,8 @@ from rig.elections.errors import InputError
 from rig.elections.manifest import Batch
 from rig.elections.model import Record, cvrs_from_records
 from rig.elections.reconcile import reconcile
-from tests.rig.elections.exports import MANIFEST, dominion_rows, noted, xlsx_bytes, zip_bytes
+from tests.rig.elections.exports import MANIFEST, dominion_rows
+from tests.rig.elections.helpers import noted, xlsx_bytes, zip_bytes
 
 ARLO = "Container,Tabulator,Batch Name,Number of Ballots\n"
 

@@ -8,7 +8,8 @@ from rig.elections.cvrs import read_cvrs
 from rig.elections.errors import InputError
 from rig.elections.model import INVALID_WRITE_IN, OVERVOTE, REDACTED, Record, Scores, cvrs_from_records
 from rig.elections.nist_writer import write_nist
-from tests.rig.elections.exports import ALICE, BOB, FORMATS, export, nist_report, nist_xml, noted, votes
+from tests.rig.elections.exports import ALICE, BOB, FORMATS, export, nist_report, nist_xml
+from tests.rig.elections.helpers import noted, votes
 
 ODD_CARDS = [
     Record("007", {"Mayor": ("Ann",), "Park": Scores((("Elm", 0), ("Oak", 5))), "Clerk": ("Cy", (), "Di")}),

@@ -2,7 +2,8 @@ import pytest
 
 from rig.elections.draft import draft_contests
 from rig.elections.errors import InputError
-from tests.rig.elections.exports import RAIRE, votes
+from tests.rig.elections.exports import RAIRE
+from tests.rig.elections.helpers import votes
 
 
 def test_rankings_may_be_empty_and_ids_keep_their_zeros(read):
