@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import io
 import os
 import sys
 from typing import Annotated, NoReturn
@@ -73,6 +74,9 @@ def _fail(message: object, code: int) -> NoReturn:
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
         arguments = sys.argv[1:]
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A terminal that cannot show a candidate's name must not stop the command.
+            sys.stdout.reconfigure(errors="backslashreplace")
         if arguments[:1] == ["audit"] and "serve" not in arguments:
             # Searching imports and CVRs for garbage costs these short commands a fifth of their time.
             gc.set_threshold(50_000)

@@ -20,9 +20,11 @@ def load_loose(container: str) -> Step:
 
 
 def hand_over(place: Place, cards: int) -> Step:
+    # The tray is nearly in cast order, and the board reads in front of observers.
+    shuffle = " Shuffle them." * (cards > 1)
     text = (
         f"Move the {plural(cards, 'card')} in the pick tray to the audit board's envelope for {place}."
-        " Leave a placeholder sheet for each at the front of the container."
+        f"{shuffle} Leave a placeholder sheet for each at the front of the container."
     )
     return Step("hand-over", text, place.container, place.folder, cards)
 

@@ -18,7 +18,7 @@ from tests.rig.retrieval import helpers
 
 # Name: container sizes, cards, stations, rounds.
 CASES = {
-    "boxes of 1,000": ([1_000] * 4, 12, 1, 16),
+    "boxes of 1,000": ([1_000] * 4, 12, 1, 60),
     "folders of 50": ([50] * 200, 30, 1, 16),
     "batches of 25": ([25] * 54, 100, 1, 4),
     "mixed sizes": ([10, 40, 90, 300] * 5, 25, 1, 8),

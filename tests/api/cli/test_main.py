@@ -50,3 +50,10 @@ def test_help_loads_no_heavy_library(arguments):
     ran = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True)
     assert "Usage" in ran.stdout
     assert {"cv2", "fastapi", "httpx", "numpy", "openpyxl"}.isdisjoint(ran.stderr.split())
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    (tmp_path / "cvrs.jsonl").write_text('{"id": "1", "votes": {"Mayor": ["José"]}}\n', "utf-8")
+    command = [sys.executable, "-m", "api.cli", "cvrs", tmp_path / "cvrs.jsonl"]
+    ran = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
+    assert (ran.returncode, rb"Jos\xe9" in ran.stdout) == (0, True)
