@@ -12,7 +12,7 @@ MOST_GUESSES = 200
 # The greatest chance of its being another valid ID at which an ID stands alone.
 MOST_DOUBT = 2e-5
 # The same, where the container's list or Tesseract names the very same ID.
-MOST_DOUBT_IF_SECONDED = 5e-3
+MOST_DOUBT_IF_SECONDED = 5e-4
 # A digit with less than this share is plainly not what is printed, and nothing may put it there.
 LEAST_SHARE = 5e-4
 

@@ -19,6 +19,8 @@ MOST_LINES = 6
 _PITCH_MM = MM_PER_INCH / CHARACTERS_PER_INCH
 _QR_MM = 9.3
 _MARK_DEPTH_MM = 16
+# By how many pitches the distances between groups may differ.
+_MOST_UNEVEN = 0.75
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,14 +132,14 @@ class Search:
         self._lines.append(new)
 
     def _read_id(self, view: Image, seen: Text) -> Sighting | None:
-        if seen.fit < 0.35 or seen.fits[4::5].mean() < 0.2 or _is_monotonous(seen):
+        if not _is_worth_a_guess(seen):
             return None
         guess = check.best_guess(seen.digits, seen.turn_odds)
         if guess is None and not _is_like_an_id(seen):
             return None
         if guess is None or not guess.stands_alone:
             seen = text.pooled(text.look_again(view, seen))
-            guess = check.best_guess(seen.digits, seen.turn_odds)
+            guess = check.best_guess(seen.digits, seen.turn_odds) if _is_worth_a_guess(seen) else None
         found = self._sighted(seen)
         if guess and guess.stands_alone:
             return replace(
@@ -201,10 +203,16 @@ class Search:
         return Place(self._image, points, float(scale * np.hypot(*self._band.to_image[:, 0])))
 
 
-def _is_monotonous(seen: Text) -> bool:
-    """A column of vote targets reads as noughts. A real ID that is mostly one digit is read all the same."""
-    plain = seen.fit > 0.9
-    return not plain and int(np.bincount(seen.digits.argmax(axis=1)).max()) > 14
+def _is_worth_a_guess(seen: Text) -> bool:
+    """Every guess at a ballot's own number has one chance in 9,973 of a wrong ID, so none is made."""
+    if seen.fit < 0.35 or (seen.fits[4::5] > 0.3).sum() < 3:
+        return False
+    # The layout can be forced on other print, but only by squeezing some groups and stretching others.
+    groups = np.append(seen.centres, 0).reshape(-1, 5)[:, :4].mean(axis=1)
+    if np.ptp(np.diff(groups)) > _MOST_UNEVEN * seen.pitch:
+        return False
+    # A column of vote targets reads as noughts. A real ID that is mostly one digit is read if it is plain.
+    return seen.fit > 0.9 or int(np.bincount(seen.digits.argmax(axis=1)).max()) <= 14
 
 
 def _is_like_an_id(seen: Text) -> bool:

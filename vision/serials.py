@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vision.text import Text
+from vision.text import Text, pooled
 
 _FEWEST_DIGITS, _LONGEST = 4, 40
-# In every look at the line, each digit must have this share, and each place this likeness to its kind.
+# Each digit must have this share, and in every look each place must have this likeness to its kind.
 LEAST_SHARE, LEAST_FIT = 0.99, 0.6
 LEAST_ALONE, MOST_TURN_ODDS = 0.72, 1e-4
 _UPSIDE_DOWN = str.maketrans("69", "96")
@@ -39,19 +39,17 @@ class SerialPattern:
 def number_in(looks: Sequence[Text]) -> tuple[str, float] | None:
     """The number and the chance that it is another, if every look at the line plainly shows the same one."""
     number = looks[0].likeliest
-    if any(look.likeliest != number or not _is_plain(look) for look in looks):
+    shares = pooled(looks).digits.max(axis=1)
+    if shares.min() < LEAST_SHARE or any(look.likeliest != number or not _is_plain(look) for look in looks):
         return None
     turned = number[::-1].translate(_UPSIDE_DOWN)
     symmetric = looks[0].layout == looks[0].layout[::-1]
     if symmetric and set(number) <= set("0689- ") and turned != number:
         return None
-    return number, 1 - min(float(look.digits.max(axis=1).prod()) for look in looks)
+    return number, 1 - float(shares.prod())
 
 
 def _is_plain(look: Text) -> bool:
     return bool(
-        np.all(look.digits.max(axis=1) >= LEAST_SHARE)
-        and np.all(look.fits >= LEAST_FIT)
-        and look.alone >= LEAST_ALONE
-        and look.turn_odds <= MOST_TURN_ODDS
+        np.all(look.fits >= LEAST_FIT) and look.alone >= LEAST_ALONE and look.turn_odds <= MOST_TURN_ODDS
     )

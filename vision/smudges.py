@@ -48,5 +48,8 @@ def _is_soft(grey: Image, line: Line) -> bool:
     rows = pixels[max(0, len(pixels) // 2 - half - step) : len(pixels) // 2 + half + step + 1]
     rows = rows[:, round(line.left) - strip.offset : round(line.right) - strip.offset]
     depth = float(np.median(np.ptp(rows, axis=0)))
+    thickness = np.median((rows < rows.max(axis=0) - depth / 2).sum(axis=0))
+    if thickness < line.length / 50:
+        return False
     along, across = rows[:, step:] - rows[:, :-step], rows[step:] - rows[:-step]
     return bool(along.std() < 0.15 * depth and np.median(np.abs(across).max(axis=0)) < 0.45 * depth)

@@ -37,6 +37,8 @@ class Text:
     turn_odds: float
     line: Line
     pitch: float
+    # The column of each place, from left to right.
+    centres: NDArray[np.float64]
 
     @property
     def fit(self) -> float:
@@ -127,6 +129,7 @@ def _fit(strip: Strip, ink: Floats, pitch: float, layout: str) -> Text | None:
         turn_odds=float(np.exp(-abs(ways[0][0] - ways[1][0]))),
         line=Line(left, right, strip.line.middle_at(left), strip.line.slope, strip.line.height),
         pitch=found_pitch,
+        centres=columns,
     )
 
 

@@ -12,8 +12,10 @@ import os
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_THREAD_LIMIT="1")
 
 import argparse
+import itertools
+import sys
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from unittest import mock
 
 import cv2
@@ -109,17 +111,25 @@ class Watch:
         return self._tesseract_id(band, text) if self.guessed_wrong else ""
 
 
-def measure(kind, cases, chance, sets, watch):
-    counts = Counter()
-    for _ in range(cases):
-        images, watch.card_id, among = hard_case(kind, chance, *sets)
-        watch.exposed, watch.guessed_wrong = 0, False
-        reading = read_card(images, among)
-        counts[reading.problem or ("right" if reading.id == watch.card_id else "wrong")] += 1
-        counts.update(exposed=watch.exposed, guessed_wrong=watch.guessed_wrong)
-    outcomes = ("right", "unreadable", "no-mark", "disagree", "two-marks", "wrong")
-    print(f"| {kind} | {cases:,} | {' | '.join(f'{counts[each]:,}' for each in outcomes)} |", flush=True)
-    return counts
+def outcome(kind, chance, sets, watch):
+    images, watch.card_id, among = hard_case(kind, chance, *sets)
+    watch.exposed, watch.guessed_wrong = 0, False
+    reading = read_card(images, among)
+    said = reading.problem or ("right" if reading.id == watch.card_id else "wrong")
+    return Counter({said: 1, "cases": 1, "exposed": watch.exposed, "guessed wrong": watch.guessed_wrong})
+
+
+def report(counts):
+    columns = ("cases", "right", "unreadable", "no-mark", "disagree", "two-marks", "wrong")
+    print(f"| Case | Cases | Right | Unreadable | No mark | Disagree | Two marks | Wrong ID |\n{'|---' * 8}|")
+    for kind, row in counts.items():
+        print(f"| {kind} | {' | '.join(f'{row[each]:,}' for each in columns)} |")
+    total = sum((counts[kind] for kind in KINDS), Counter())
+    print(f"\nWrong IDs, leaving out the misprints: {total['wrong']} in {total['cases']:,}.")
+    rate = total["exposed"] / MODULUS / total["cases"]
+    print(f"Wrong strings that only the check stopped: {total['exposed']:,}, so {rate:.1e} wrong IDs a case.")
+    print(f"Cases with a wrong guess, which a list would have had to hold: {total['guessed wrong']}.")
+    print(f"CPU: {time.process_time():,.0f} s, with the rendering.")
 
 
 def main():
@@ -130,20 +140,22 @@ def main():
     asked = parser.parse_args()
     cv2.setNumThreads(1)
     sets = (fonts.TUNING, ballots.TUNING) if asked.tuning else (fonts.HELD_OUT, ballots.HELD_OUT)
-    chance, watch, total = np.random.default_rng(asked.seed), Watch(), Counter()
-    print(f"| Case | Cases | Right | Unreadable | No mark | Disagree | Two marks | Wrong ID |\n{'|---' * 8}|")
+    watch, counts = Watch(), defaultdict(Counter)
+    hundred = [kind for kind, share in KINDS.items() for _ in range(round(100 * share))] + [MISPRINT]
     with (
         mock.patch.object(check, "best_guess", watch.best_guess),
         mock.patch.object(fallback, "tesseract_id", watch.tesseract_id),
     ):
-        for kind, share in KINDS.items():
-            total += measure(kind, round(share * asked.cases), chance, sets, watch)
-        measure(MISPRINT, asked.cases // 100, chance, sets, watch)
-    print(f"\nWrong IDs, leaving out the misprints: {total['wrong']} in {asked.cases:,}.")
-    rate = total["exposed"] / MODULUS / asked.cases
-    print(f"Wrong strings that only the check stopped: {total['exposed']:,}, so {rate:.1e} wrong IDs a case.")
-    print(f"Cases with a wrong guess, which a list would have had to hold: {total['guessed_wrong']}.")
-    print(f"CPU: {time.process_time():,.0f} s, with the rendering.")
+        for done, (turn, kind) in itertools.product(range(asked.cases // 100), enumerate(hundred)):
+            # Each case has a seed of its own, so that it can be drawn again alone.
+            seed = (asked.seed, done, turn)
+            result = outcome(kind, np.random.default_rng(seed), sets, watch)
+            counts[kind] += result
+            if result["wrong"] or (turn == 0 and done % 50 == 0):
+                print(
+                    f"{100 * done:,} done", f"wrong: {kind}, seed {seed}" * result["wrong"], file=sys.stderr
+                )
+    report(counts)
 
 
 if __name__ == "__main__":

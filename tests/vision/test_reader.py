@@ -12,7 +12,7 @@ from simulators.stamp import stamp
 from tests.vision import ballots, scenes
 from tests.vision.cards import ID, OTHER_ID, TWIN, card, hidden, margin
 from tests.vision.fonts import OWN_DOTS, PLAIN
-from vision import fallback
+from vision import check, fallback
 from vision.ids import digits_of, is_valid
 from vision.images import load_images
 from vision.reader import read_card
@@ -150,6 +150,13 @@ def test_a_ballots_own_print_is_no_mark_and_costs_no_slow_reader(layout, chance,
         assert read_card([capture(page, chance)], [ID]).problem == "no-mark"
 
 
+def test_no_guess_is_spent_on_a_ballots_own_long_number(chance, monkeypatch):
+    monkeypatch.delattr(check, "best_guess")
+    for seed in range(20):
+        strip = cv2.cvtColor(ballots.margin("bars and numbers", seed)[:, 620:1450], cv2.COLOR_GRAY2BGR)
+        assert read_card([scenes.close_up(strip, chance, 6)]).problem == "no-mark"
+
+
 def test_an_id_in_the_body_of_the_card_is_not_its_mark(chance):
     light = scenes.worn(scenes.imprint(ID, qr=ID), [], chance)
     page = scenes.printed(np.full((1727, 2235), 255, np.uint8), light, chance, middle_mm=100)
@@ -170,7 +177,7 @@ def test_the_check_digits_restore_a_hidden_digit():
 
 def test_the_list_restores_more_than_the_check_digits_alone(monkeypatch):
     monkeypatch.setattr(fallback, "tesseract_id", lambda *_: "")
-    picture = margin(hidden(ID, 6, 7, 8))
+    picture = margin(hidden(ID, 6, 7))
     assert read_card([picture]).problem == "unreadable"
     assert read_card([picture], [OTHER_ID]).problem == "unreadable"
     reading = read_card([picture], [OTHER_ID, ID])

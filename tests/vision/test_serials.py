@@ -46,7 +46,9 @@ def test_a_number_of_another_shape_is_not_trimmed_to_fit(printed):
 
 @pytest.mark.parametrize("number", ["04-217-5", "04-217-53", "04-217-531"])
 def test_a_pattern_may_have_several_shapes(number):
-    assert read(scenes.imprint(number), SerialPattern("12-345-6, 12-345-67, 12-345-678")).id == number
+    assert (
+        read(scenes.imprint(number, OWN_DOTS), SerialPattern("12-345-6, 12-345-67, 12-345-678")).id == number
+    )
 
 
 def test_a_hidden_digit_is_never_guessed_even_from_the_list():

@@ -13,7 +13,7 @@ PICTURES = {
     "qr.jpg": margin(scenes.imprint(ID, qr=ID)),
     "text.png": margin(scenes.imprint(OTHER_ID)),
     "blank.png": margin(None),
-    "worn.png": margin(hidden(ID, 6, 7, 8)),
+    "worn.png": margin(hidden(ID, 6, 7)),
     "serial.png": margin(scenes.imprint("04-217-53", OWN_DOTS), colour="black"),
 }
 
