@@ -8,7 +8,7 @@ from vision.ids import DIGITS, MODULUS, RANDOM_DIGITS, digits_of, hyphenate, is_
 from vision.reading import Likelihoods
 
 # A string stands alone only with a chance of one in this many, so no more than this many can.
-MOST_GUESSES = 200
+MOST_GUESSES = 40
 # The greatest chance of its being another valid ID at which an ID stands alone.
 MOST_DOUBT = 2e-5
 # The same, where the container's list or Tesseract names the very same ID.

@@ -217,6 +217,7 @@ def _is_worth_a_guess(seen: Text) -> bool:
 
 def _is_like_an_id(seen: Text) -> bool:
     """Enough to call it a mark though it cannot be read. A ballot's own number has other groups."""
-    hyphens = int((seen.fits[4::5] > 0.3).sum())
-    has_ends = min(seen.fits[:4].mean(), seen.fits[-4:].mean()) > 0.4
-    return seen.fit > 0.5 and hyphens >= (4 if has_ends else 5)
+    hyphens = seen.fits[4::5]
+    if min(seen.fits[:4].mean(), seen.fits[-4:].mean()) > 0.4:
+        return seen.fit > 0.5 and int((hyphens > 0.3).sum()) >= 4
+    return seen.fit > 0.5 and bool((hyphens > text.GAP_FOR_HYPHEN + 0.1).all())

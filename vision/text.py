@@ -13,6 +13,7 @@ from vision.locate import Line, Strip
 from vision.reading import Floats, Image, Likelihoods
 
 ID_LAYOUT = "-".join(["####"] * 6)
+GAP_FOR_HYPHEN = 0.5
 # The cost of each distance between neighbours, in strides. Some faces have a narrow hyphen.
 _STEPS = np.array([4, 5, 6, 7, 8])
 _STEP_COSTS = np.array([3.0, 0.7, 0.0, 0.7, 4.0], np.float32)
@@ -102,6 +103,9 @@ def _fit(strip: Strip, ink: Floats, pitch: float, layout: str) -> Text | None:
     if len(seen) < len(layout) * _STEPS[0]:
         return None
     kinds = np.stack([seen[:, :HYPHEN].sum(axis=1), seen[:, HYPHEN], seen[:, BLANK] + seen[:, BETWEEN] / 2])
+    if layout == ID_LAYOUT:
+        # One dead pin can take every hyphen. Without check digits a gap cannot be trusted to be one.
+        kinds[1] += GAP_FOR_HYPHEN * seen[:, BLANK]
     ways, paths = [], {}
     for turned, order in enumerate((layout, layout[::-1])):
         symbols = np.array(["#- ".index(symbol) for symbol in order])

@@ -52,11 +52,11 @@ def test_the_guess_and_its_doubt_agree_with_trying_every_string(seed):
 
 
 def test_nonsense_passes_no_more_often_than_the_bound_allows():
-    """The worst case: print that is sure of 21 wrong digits, and spends 64 guesses on the other three."""
+    """The worst case: print that is sure of 21 wrong digits, and spends 27 guesses on the other three."""
     chance, passed = np.random.default_rng(0), 0
-    for _ in range(600):
+    for _ in range(1000):
         digits = seen("".join(map(str, chance.integers(10, size=24))))
-        digits[chance.choice(24, 3, replace=False)] = [0.25] * 4 + [1e-9] * 6
+        digits[chance.choice(24, 3, replace=False)] = [1 / 3] * 3 + [1e-9] * 7
         guess = check.best_guess(digits)
         passed += bool(guess and guess.stands_alone)
-    assert 0 < passed < 2 * 600 * check.MOST_GUESSES / 9973
+    assert 0 < passed < 2 * 1000 * check.MOST_GUESSES / 9973

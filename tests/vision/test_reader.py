@@ -170,6 +170,10 @@ def test_a_smudged_mark_is_told_from_no_mark(channels):
     assert read_card([photograph(paper, 5, random.Random(1))[..., channels]], [ID]).problem == "unreadable"
 
 
+def test_a_mark_that_has_lost_its_hyphens_is_read():
+    assert read_card([margin(hidden(ID, 4, 9, 14, 19, 24))]).id == ID
+
+
 def test_the_check_digits_restore_a_hidden_digit():
     reading = read_card([margin(hidden(ID, 7))])
     assert (reading.id, reading.aid) == (ID, "check-digits")
