@@ -78,7 +78,9 @@ def check_page(page, name):
 
     assert page.errors == []
     assert page.locator("mark").count() == 0
-    violations = Axe().run(page, options=WCAG).response["violations"]
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(Axe().axe_script)
+    violations = page.evaluate("async (options) => (await axe.run(options)).violations", WCAG)
     serious = [v for v in violations if v["impact"] in ("serious", "critical")]
     assert [(v["id"], [node["html"] for node in v["nodes"]]) for v in serious] == []
     for size in ("tablet", "laptop"):

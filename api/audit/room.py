@@ -39,6 +39,26 @@ class Stage:
     revision: str
 
 
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """`asked` has the round that first asked for each ID, and `latest` counts those of the latest round.
+
+    `sought` leaves out the IDs that only a contest in a hand count had drawn.
+    """
+
+    asked: dict[str, int]
+    latest: int
+    sought: set[str]
+
+
+def _sample(commitment: Commitment, history: History) -> Sample:
+    drawn = samples(commitment, history)
+    asked = requests(commitment, history, drawn)
+    sampled = {name: rows for name, rows in drawn.items() if not history.hand_count(name)}
+    latest = list(asked.values()).count(len(history.rounds))
+    return Sample(asked, latest, set(requests(commitment, history, sampled)))
+
+
 class Room:
     def __init__(
         self, folder: Path, tokens: Tokens, stations: Sequence[StationAddress], tray: Tray | None
@@ -99,18 +119,11 @@ class Room:
     def results(self, stage: Stage) -> Results:
         return self.kept("results", stage, lambda: results(self.audit, self.boards))
 
-    def asked(self, stage: Stage) -> dict[str, int]:
-        """The round in which each ID was first asked for."""
-
-        def work_out() -> dict[str, int]:
-            commitment, history = self.audit.state()
-            return requests(commitment, history, samples(commitment, history))
-
-        return self.kept("asked", stage, work_out)
+    def sample(self, stage: Stage) -> Sample:
+        return self.kept("sample", stage, lambda: _sample(*self.audit.state()))
 
     def requested(self, stage: Stage) -> int:
-        """How many cards the open round asks for."""
-        return self.kept("requested", stage, lambda: list(self.asked(stage).values()).count(stage.rounds))
+        return self.sample(stage).latest
 
     def board_names(self, *others: str) -> list[str]:
         holders = {holder.name for holder in self.tokens.holders() if Role.BOARD in holder.roles}

@@ -170,18 +170,16 @@ def round_routes(room: Room) -> APIRouter:
     return routes
 
 
-def _strays(room: Room, stage: Stage) -> list[Stray]:
-    asked = room.asked(stage)
-    return [
-        Stray(one.id, one.board) for one in readings.current(room.audit) if one.id and one.id not in asked
-    ]
-
-
 def _outstanding(room: Room, stage: Stage, number: int) -> Outstanding:
-    left, pending = steps.outstanding(room.audit), room.boards.entries(number)
+    # The page asks every two seconds, so the sample is not drawn again each time.
+    sample, read, pending = room.sample(stage), room.audit.history().readings, room.boards.entries(number)
+    lacking = sample.sought - {one.id for one in read}
+    unread = {card_id for card_id in lacking if sample.asked[card_id] == number}
+    now = [one for one in read if one.round == number]
+    strays = [Stray(one.id, one.board) for one in now if one.id and one.id not in sample.asked]
     # Finding the places reads a row for every CVR, so it is done again only if an entry has been undone.
     places: dict[str, Pull] = room.kept("places", stage, dict)
-    if not places.keys() >= (unread := set(left.ids)):
+    if not places.keys() >= unread:
         fresh = {pull.id: pull for pull in steps.pull_list(room.audit)}
         places.clear()
         places |= fresh
@@ -196,10 +194,10 @@ def _outstanding(room: Room, stage: Stage, number: int) -> Outstanding:
     return Outstanding(
         unread=len(unread),
         cards=[pull for pull in list(places.values()) if pull.id in unread][:_MOST_LISTED],
-        missing=len(left.missing),
-        unrequested=left.unrequested,
-        strays=_strays(room, stage)[:_MOST_LISTED] if left.unrequested else [],
-        without_id=left.without_id,
+        missing=len(lacking) - len(unread),
+        unrequested=len(strays),
+        strays=strays[:_MOST_LISTED],
+        without_id=sum(one.id is None for one in now),
         pending=pending[:_MOST_LISTED],
         warnings=[text for text, applies in warnings.items() if applies],
         stations=len(room.retrieval.stations.addresses) if room.retrieval.stations else 0,

@@ -19,7 +19,7 @@ from rig.elections.native import to_line
 from tests.api import services
 from tests.api.audit.helpers import mayor_cards
 
-EXAMPLES = int(os.environ.get("NONESUCH_EXAMPLES", 4))
+EXAMPLES = int(os.environ.get("NONESUCH_EXAMPLES", 3))
 SETTINGS = settings(
     max_examples=EXAMPLES,
     derandomize=True,

@@ -2,6 +2,7 @@ import csv
 import io
 import time
 import zipfile
+from dataclasses import replace
 
 import pytest
 
@@ -125,6 +126,29 @@ def test_the_screen_and_the_list_have_one_order_with_numbers_as_numbers(tmp_path
     assert card_id in shown
     assert shown == [row["Imprinted ID"] for row in rows]
     assert list(dict.fromkeys(row["Batch Name"] for row in rows)) == [f"Box {n}" for n in range(1, 13)]
+
+
+def test_the_page_and_the_command_agree_on_what_is_outstanding(tmp_path):
+    cards = [
+        replace(card, votes=card.votes | {"Clerk": ("Alice",)} if n % 2 else {"Clerk": ("Alice",)})
+        for n, card in enumerate(CARDS)
+    ]
+    audit = start_audit(tmp_path, cards, [MAYOR | {"cards": 50}, MAYOR | {"name": "Clerk"}])
+    steps.draw(audit, 4)
+    steps.close(audit)
+    second = steps.draw(audit, 12)
+    with office(tmp_path) as room:
+        for card_id in (second.ids[0], second.missing[0], None, "1234"):
+            room.board.enter(card_id, {}, round=2)
+        unread = []
+        for _ in range(2):
+            page, left = room.lead.get("rounds/2/outstanding"), steps.outstanding(audit)
+            assert sorted(card["id"] for card in page["cards"]) == left.ids
+            assert (page["missing"], page["unrequested"], page["without_id"]) == (len(left.missing), 1, 1)
+            assert room.lead.get("audit")["requested"] == len(left.requested)
+            unread.append(page["unread"])
+            steps.hand_count(audit, "Clerk")
+    assert unread[0] > unread[1] > 0
 
 
 def test_retrieval_runs_beside_the_boards_and_closing_ends_it(tmp_path):
