@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from api.cli.audit_fetch import list_cards, retrieve
-from api.cli.audit_fetch import station_addresses as station_addresses
 from api.cli.audit_output import (
     Folder,
     open_audit,
