@@ -14,7 +14,7 @@ MOST_DOUBT = 2e-5
 # The same, where the container's list or Tesseract names the very same ID.
 MOST_DOUBT_IF_SECONDED = 5e-4
 # A digit with less than this share is plainly not what is printed, and nothing may put it there.
-LEAST_SHARE = 5e-4
+LEAST_SHARE = 5e-3
 
 # This only saves time: where no string is likelier, none can be far ahead of all the valid ones.
 _HOPELESS = 1e-5

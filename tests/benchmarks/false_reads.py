@@ -125,6 +125,8 @@ def report(counts):
     for kind, row in counts.items():
         print(f"| {kind} | {' | '.join(f'{row[each]:,}' for each in columns)} |")
     total = sum((counts[kind] for kind in KINDS), Counter())
+    if not total:
+        return
     print(f"\nWrong IDs, leaving out the misprints: {total['wrong']} in {total['cases']:,}.")
     rate = total["exposed"] / MODULUS / total["cases"]
     print(f"Wrong strings that only the check stopped: {total['exposed']:,}, so {rate:.1e} wrong IDs a case.")
@@ -137,6 +139,7 @@ def main():
     parser.add_argument("--cases", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--tuning", action="store_true", help="use the tuning fonts and layouts")
+    parser.add_argument("--misprints", action="store_true", help="only the misprints, one for 100 cases")
     asked = parser.parse_args()
     cv2.setNumThreads(1)
     sets = (fonts.TUNING, ballots.TUNING) if asked.tuning else (fonts.HELD_OUT, ballots.HELD_OUT)
@@ -147,6 +150,8 @@ def main():
         mock.patch.object(fallback, "tesseract_id", watch.tesseract_id),
     ):
         for done, (turn, kind) in itertools.product(range(asked.cases // 100), enumerate(hundred)):
+            if asked.misprints and kind != MISPRINT:
+                continue
             # Each case has a seed of its own, so that it can be drawn again alone.
             seed = (asked.seed, done, turn)
             result = outcome(kind, np.random.default_rng(seed), sets, watch)

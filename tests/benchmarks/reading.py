@@ -138,15 +138,17 @@ def measure(title, cards, baseline_every):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--repeats", type=int, default=5, help="cards of each kind on each layout")
-    parser.add_argument("--no-baseline", action="store_true", help="leave out the slow reader")
+    parser.add_argument(
+        "--baseline-every", type=int, default=1, help="thin the slow reader's cards; 0 for none"
+    )
     parser.add_argument("--tuning", action="store_true", help="use the tuning fonts and layouts")
     asked = parser.parse_args()
     cv2.setNumThreads(1)
     if frames := reference_frames():
-        measure("Reference frames", frames, 0 if asked.no_baseline else 1)
+        measure("Reference frames", frames, asked.baseline_every)
     sets = (fonts.TUNING, ballots.TUNING) if asked.tuning else (fonts.HELD_OUT, ballots.HELD_OUT)
     with tempfile.TemporaryDirectory() as folder:
-        measure("Rendered cards", render(Path(folder), asked.repeats, *sets), 0 if asked.no_baseline else 23)
+        measure("Rendered cards", render(Path(folder), asked.repeats, *sets), 23 * asked.baseline_every)
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def test_the_guess_and_its_doubt_agree_with_trying_every_string(seed):
             valid[text] = check.shares_of(digits, text).prod()
     best = max(valid, key=valid.get)
     doubt, guess = 1 - valid[best] / sum(valid.values()), check.best_guess(digits)
-    if doubt > check.MOST_DOUBT_IF_SECONDED:
+    if doubt > check.MOST_DOUBT_IF_SECONDED or check.shares_of(digits, best).min() < check.LEAST_SHARE:
         assert guess is None
     else:
         assert (guess.id, guess.chance, guess.doubt) == (
