@@ -1,8 +1,9 @@
 """nonesuch audit: the steps of an audit. Each imports the core as it runs, so --help stays quick."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,6 +23,10 @@ from api.cli.cvrs import print_notes
 from api.cli.output import JsonFlag, note, print_json
 from rig.elections.errors import InputError
 
+if TYPE_CHECKING:
+    from rig.audit.store import Audit
+    from rig.elections.model import Record
+
 app = typer.Typer(
     help="Run a risk-limiting audit: init, seed, then rounds of draw, retrieve, enter and close.\n\n"
     "Example: nonesuch audit status my-audit"
@@ -32,6 +37,9 @@ ErrorRate = Annotated[
     typer.Option(help="The share of cards assumed to overstate by one vote. By default, the errors so far."),
 ]
 Board = Annotated[str, typer.Option(metavar="NAME", help="Who read the cards.")]
+Jurisdiction = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Whose cards they are, if `init` was given names.")
+]
 Chance = Annotated[float, typer.Option(help="The wanted chance of finishing in this round.")]
 
 
@@ -75,13 +83,23 @@ def draw(
         say("\n".join([*left.ids, f"Round {left.round} is open. Cards to fetch: {len(left.ids):,}."]))
 
 
+def _cards_in(file: Path, audit: "Audit", jurisdiction: str | None) -> list["Record"]:
+    from rig.elections.native import read_readings
+
+    cards = read_readings(file)
+    if jurisdiction is None:
+        return cards
+    prefix = f"{jurisdiction.strip()}:"
+    if not any(card_id.startswith(prefix) for card_id in audit.commitment.table.ids):
+        raise InputError(f'The audit has no jurisdiction "{jurisdiction}".', mend="Spell it as for `init`.")
+    return [replace(card, id=card.id and prefix + card.id) for card in cards]
+
+
 def enter(
     folder: Folder,
     file: Annotated[Path, typer.Argument(metavar="READINGS", help="A line of JSON for each card read.")],
     board: Board = "file",
-    jurisdiction: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Whose cards they are, if `init` was given names.")
-    ] = None,
+    jurisdiction: Jurisdiction = None,
     another_card: Annotated[
         bool, typer.Option("--another-card", help="An ID that a closed round has read is on a second card.")
     ] = False,
@@ -92,16 +110,8 @@ def enter(
     Example: nonesuch audit enter my-audit readings.jsonl --board "Board 1"
     """
     from rig.audit import readings
-    from rig.elections.native import read_readings
 
-    audit, cards = open_audit(folder), read_readings(file)
-    if jurisdiction is not None:
-        prefix = f"{jurisdiction.strip()}:"
-        if not any(card_id.startswith(prefix) for card_id in audit.commitment.table.ids):
-            raise InputError(
-                f'The audit has no jurisdiction "{jurisdiction}".', mend="Spell it as for `init`."
-            )
-        cards = [replace(card, id=card.id and prefix + card.id) for card in cards]
+    cards = _cards_in(file, audit := open_audit(folder), jurisdiction)
     entered = readings.enter(audit, cards, board, another_card, file)
     print_notes(entered.notes if cards else [f"{file} holds no cards."])
     if as_json:
@@ -134,9 +144,13 @@ def close(folder: Folder, as_json: JsonFlag = False) -> None:
 
     Example: nonesuch audit close my-audit
     """
+    from api.audit import boards
     from rig.audit import steps
 
-    found = steps.close(open_audit(folder))
+    found = steps.close(audit := open_audit(folder))
+    if (folder / boards.FILE).exists():
+        with closing(boards.Boards(audit)) as entries:
+            entries.tidy_up()
     (print_plain if as_json else print_status)(found)
 
 
@@ -146,6 +160,7 @@ def correct(
     reason: Annotated[str, typer.Option(help="Why. It goes in the public record.")],
     reading: Annotated[Path | None, typer.Option(metavar="FILE", help="The card, read again.")] = None,
     withdraw: Annotated[bool, typer.Option("--withdraw", help="The board never had this card.")] = False,
+    jurisdiction: Jurisdiction = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Correct a closed round's reading, or add a card that was missing. Old and new stay in the record.
@@ -153,14 +168,16 @@ def correct(
     Example: nonesuch audit correct my-audit 17 --reading card-17.jsonl --reason "Wrong row keyed"
     """
     from rig.audit import readings
-    from rig.elections.native import read_readings
 
     if bool(reading) == withdraw:
         raise InputError("Give either --reading or --withdraw.")
-    cards = read_readings(reading) if reading else []
+    audit = open_audit(folder)
+    cards = _cards_in(reading, audit, jurisdiction) if reading else []
     if reading and len(cards) != 1:
         raise InputError(f"holds {len(cards):,} cards.", file=reading, mend="Correct one card at a time.")
-    readings.correct(audit := open_audit(folder), card_id, cards[0] if cards else None, reason)
+    if cards and card_id.endswith(f":{cards[0].id}"):
+        raise InputError("has the ID without its jurisdiction.", file=reading, mend="Add --jurisdiction.")
+    readings.correct(audit, card_id, cards[0] if cards else None, reason)
     show_status(audit, as_json)
 
 

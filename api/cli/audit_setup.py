@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from rig.elections.manifest import Manifest
     from rig.elections.model import Cvrs
 
+_KEEP_APART = (
+    "A jurisdiction's name is not on the paper. If IDs recur, the risk limit rests on keeping each"
+    " jurisdiction's cards apart, so fetch them by hand."
+)
+
 
 def _cvrs(files: list[Path], jurisdictions: list[str], same: dict[str, str]) -> "Cvrs":
     if not jurisdictions:
@@ -33,7 +38,7 @@ def _cvrs(files: list[Path], jurisdictions: list[str], same: dict[str, str]) -> 
         export.cvrs.ids[:] = [card_id and f"{name}:{card_id}" for card_id in export.cvrs.ids]
     merged = merge(exports, same)
     refuse_two_spellings(exports, merged, same)
-    print_notes(unmatched_names(exports, merged, same))
+    print_notes([*unmatched_names(exports, merged, same), _KEEP_APART])
     return merged
 
 

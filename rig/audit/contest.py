@@ -118,6 +118,13 @@ def flaw(contest: Contest) -> str | None:
     return next((text for text, found in flaws.items() if found), None)
 
 
+def fills_seats(contest: Contest, winners: Sequence[str]) -> bool:
+    """Whether a count of the contest could have these winners."""
+    repeated = len(set(winners)) < len(winners) and contest.rule not in PARTY_RULES
+    enough = len(winners) == len(contest.winners) or contest.rule == "supermajority"
+    return enough and all(winners) and not repeated
+
+
 def misfit(contest: Contest, vote: Vote) -> str | None:
     """Why no card in this contest could show the vote, if so."""
     if isinstance(vote, Scores):

@@ -7,7 +7,7 @@ from rig.audit.commitment import Commitment, bind
 from rig.audit.contest import COUNTED_RULES, Contest, Ints, flaw, misfit
 from rig.audit.raire import read_assertions
 from rig.audit.settings import Entry, Settings
-from rig.audit.spelling import slips
+from rig.audit.spelling import look_alikes, slips
 from rig.audit.table import table_of
 from rig.elections.errors import InputError
 from rig.elections.model import WRITE_IN, ContestColumn, Cvrs, names_in
@@ -27,7 +27,8 @@ def _candidates(entry: Entry, column: ContestColumn) -> tuple[str, ...]:
     seen = _names_on(column)
     candidates = tuple(seen if entry.candidates is None else (c for c in entry.candidates if c != WRITE_IN))
     if unknown := slips(sorted(set(candidates) - set(seen)), sorted(set(seen) - set(candidates))):
-        raise ValueError(f"the CVRs spell a candidate another way: {', '.join(unknown)}")
+        mend = "If they are two people, list both"
+        raise ValueError(f"the CVRs spell a candidate another way: {', '.join(unknown)}. {mend}")
     if unknown := mismatches([*entry.winners, *filter(None, [entry.proposal])], candidates):
         raise ValueError(f"there is no candidate {', '.join(unknown)}")
     return candidates
@@ -37,21 +38,28 @@ def _votes_allowed(entry: Entry, column: ContestColumn, candidates: tuple[str, .
     seats = len(entry.winners)
     if entry.seats is not None and entry.seats != seats and seats < len(candidates):
         raise ValueError(f"it has {entry.seats} seats, but winners fills {seats}")
-    if entry.rule == "plurality":
-        allowed = entry.votes_allowed or column.votes_allowed or entry.seats or seats
-        if entry.seats is None and 0 < seats < min(allowed, len(candidates)):
-            raise ValueError(
-                f"a card may vote for {allowed}, but winners names {seats}."
-                f" Name every winner, or confirm with seats = {seats}"
-            )
-        return allowed
-    if entry.rule in COUNTED_RULES:
-        return entry.votes_allowed or column.votes_allowed or 1
-    return None
+    if entry.rule not in COUNTED_RULES:
+        return None
+    allowed = entry.votes_allowed or (entry.seats or seats if entry.rule == "plurality" else 1)
+    # Never the export's number: a tabulator that chose it could void the true winners' cards as overvotes.
+    if entry.votes_allowed is None and allowed and column.votes_allowed not in (None, allowed):
+        raise ValueError(
+            f"the CVRs say that it is vote for {column.votes_allowed}, not {allowed}."
+            " Name every winner, or copy votes_allowed from the printed ballot"
+        )
+    if entry.rule == "plurality" and entry.seats is None and 0 < seats < min(allowed, len(candidates)):
+        raise ValueError(
+            f"a card may vote for {allowed}, but winners names {seats}."
+            f" Name every winner, or confirm with seats = {seats}"
+        )
+    return allowed
 
 
 def _contest(entry: Entry, column: ContestColumn, cards: int) -> Contest:
     candidates = _candidates(entry, column)
+    if entry.rule == "borda" and entry.candidates is None and entry.points is None:
+        # A tabulator could change the points by inventing a name.
+        raise ValueError("its points follow from the number of candidates, so list them, or give points")
     borda = tuple(range(max(len(candidates) - 1, 1), 0, -1)) if entry.rule == "borda" else ()
     contest = Contest(
         name=entry.name,
@@ -125,6 +133,11 @@ def remarks(cvrs: Cvrs, settings: Settings, manifest_cards: int | None) -> Itera
             f"The candidates of {', '.join(unlisted)} come from the CVRs, which are not trusted."
             " Check them against the printed ballot, or list them in the contests file."
         )
+    if pair := look_alikes(cvrs.ids):
+        yield (
+            f'The IDs "{pair[0]}" and "{pair[1]}" look alike in print, so one card could pass for both.'
+            " Find out why, and keep each card that has been read with the board."
+        )
     for entry in settings.contests:
         yield from _remarks_on(entry, cvrs.contests[entry.name])
 
@@ -135,13 +148,8 @@ def _remarks_on(entry: Entry, column: ContestColumn) -> Iterator[str]:
     if others := [other for other in _names_on(column) if other not in candidates]:
         fate = "as write-ins" if entry.write_ins else "for nobody"
         yield f'In "{name}", unlisted names count {fate}: {", ".join(others[:10])}.'
-    if entry.rule == "borda" and entry.points is None and entry.candidates is None:
-        yield f'The points in "{name}" follow from the CVRs naming {len(candidates)} candidates. Check that.'
     if (allowed := _votes_allowed(entry, column, candidates)) is None:
         return
-    usual = len(entry.winners) if entry.rule == "plurality" else 1
-    if entry.votes_allowed is None and column.votes_allowed not in (None, usual):
-        yield f'Only the CVRs say that "{name}" is vote for {allowed}. Check that, and state votes_allowed.'
     counts = column.counts().tolist()
     votes = zip(column.patterns, counts, strict=True)
     void = sum(count for vote, count in votes if isinstance(vote, tuple) and is_overvote(vote, allowed))

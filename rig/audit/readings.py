@@ -148,12 +148,11 @@ def enter(
     """
     cards = _checked(audit, records := list(records), file)
     by_card_id = defaultdict(list)
-    for card in cards:
+    # Sorted, because keys are numbered and a file has the order in which its cards were found.
+    for card in sorted(cards, key=lambda card: by_id(_reading(card, 0, "", ""))):
         by_card_id[card.id].append(card)
-    # Cards without an ID are told apart by the set that they came in, so that a rerun adds none.
-    batch = sha256(
-        b"".join(_marks(_reading(c, 0, "", "") for c in cards)) + encode(sorted(map(str, by_card_id)))
-    )
+    # Cards without an ID are known by their votes as a set, so that a mended file adds none again.
+    batch = sha256(b"".join(_marks(_reading(card, 0, "", "") for card in cards if card.id is None)))
     added, unchanged, notes = 0, 0, list(_strange(audit, records))
     with audit.transaction(write=True) as db:
         number = open_round(db)
@@ -215,6 +214,9 @@ def correct(audit: Audit, card_id: str, record: Record | None, reason: str) -> N
             return
         if not before and (after is None or after.id != card_id):
             raise InputError(f"No closed round has a reading of {card_id}.", mend="Check the ID.")
+        if not before and not audit.committed(db).terms.method.monotone:
+            problem = "Under ALPHA a card that is found after its round cannot count."
+            raise InputError(problem, mend="Draw more cards, or count by hand.")
         _remove(db, before)
         if after:
             _save(db, replace(after, key=secrets.token_hex(16)))

@@ -9,7 +9,7 @@ from msgspec import Struct
 from rig.audit import store
 from rig.audit.commitment import Commitment
 from rig.audit.compare import id_to_fetch, requests, samples
-from rig.audit.contest import PARTY_RULES, Contest
+from rig.audit.contest import Contest, fills_seats
 from rig.audit.database import take_seed
 from rig.audit.forecast import CHANCE, Forecast, predict
 from rig.audit.history import HandCount, History, Round
@@ -187,8 +187,6 @@ def _check_result(contest: Contest, winners: list[str], unlisted: Sequence[str])
     if unknown := slips(winners, [*contest.candidates, *map(tidy, unlisted)]):
         mend = "Mend the spelling. If someone else won, name them with --write-in."
         raise InputError(f'"{contest.name}" has no candidate {", ".join(unknown)}.', mend=mend)
-    seats = len(contest.winners)
-    repeated = len(set(winners)) < len(winners) and contest.rule not in PARTY_RULES
-    if repeated or not all(winners) or (len(winners) != seats and contest.rule != "supermajority"):
+    if not fills_seats(contest, winners):
         mend = "Name a winner for each, after breaking any tie as the law says."
-        raise InputError(f'The seats to fill in "{contest.name}" number {seats}.', mend=mend)
+        raise InputError(f'The seats to fill in "{contest.name}" number {len(contest.winners)}.', mend=mend)

@@ -12,7 +12,7 @@ import msgspec
 from msgspec import Struct
 
 from rig.audit.commitment import TERMS_FILE, VERSION, Commitment, bind, load, read_terms
-from rig.audit.contest import flaw, misfit, unreadable
+from rig.audit.contest import fills_seats, flaw, misfit, unreadable
 from rig.audit.database import is_seed
 from rig.audit.history import Correction, HandCount, History, Reading, Round, Stated, by_id
 from rig.audit.record import SUMS_FILE, files_of, sums_of
@@ -156,12 +156,21 @@ def _history(files: Mapping[str, bytes], commitment: Commitment) -> History:
                 problem = unreadable(commitment.plans[name].contest, vote)
                 _require(not problem, f'on {reading.id}, "{name}" {problem}')
     with _blaming("corrections.jsonl, readings.jsonl"):
-        standing = [*history.readings, *(reading for c in history.corrections for reading in c.before)]
+        undone = [reading for correction in history.corrections for reading in correction.before]
         made = [correction.after for correction in history.corrections if correction.after]
         _require(all(c.reason.strip() for c in history.corrections), "a correction has no reason")
-        _require(all(reading in standing for reading in made), "a correction was not carried out")
+        _require(
+            all(reading in history.readings or reading in undone for reading in made)
+            and all(reading in made or reading not in history.readings for reading in undone),
+            "a correction was not carried out",
+        )
     with _blaming("hand-counts.jsonl"):
-        _require(all(count.contest in before for count in history.hand_counts), "it has an unknown contest")
+        for count in history.hand_counts:
+            _require(count.contest in before, "it has an unknown contest")
+            possible = count.winners is None or fills_seats(
+                commitment.plans[count.contest].contest, count.winners
+            )
+            _require(possible, f'the winners of "{count.contest}" do not fill its seats')
     return history
 
 

@@ -15,7 +15,7 @@ from rig.elections.votes import RankingRules
 _PREAMBLE = """\
 # Drafted from the CVRs, which are what the audit is to check. Before you use it:
 #   1. Delete the contests that you will not audit.
-#   2. Compare candidates and winners with the ballot and the reported results.
+#   2. Compare candidates, votes allowed and winners with the ballot and the reported results.
 #   3. Set each risk limit, and settle each line that says CHECK.
 #   4. Give the bound on all cards below, or give --manifest. Never take a bound from the CVRs.
 

@@ -41,9 +41,9 @@ _MALFORMED = (msgspec.MsgspecError, ValueError, RecursionError)
 
 
 def _name(value: object) -> str:
-    if not isinstance(value, str) or not value.strip():
+    if not isinstance(value, str) or not (name := tidy(value)):
         raise ValueError(f"{json.dumps(value)[:40]} is not a name in quotes")
-    return tidy(value)
+    return name
 
 
 def _mark(value: object) -> Mark:

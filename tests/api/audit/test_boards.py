@@ -157,7 +157,8 @@ def test_a_power_cut_between_the_two_files_loses_no_entry_and_leaves_no_orphan(r
         assert read(audit) == before
 
 
-def test_the_closed_file_does_not_show_the_order_of_entry(tmp_path):
+@pytest.mark.parametrize("by_command", [False, True])
+def test_the_closed_file_does_not_show_the_order_of_entry(tmp_path, nonesuch, by_command):
     cards = [(secrets.token_hex(16), str(n)) for n in range(8)]
     files = []
     for name, order in (("forwards", cards), ("backwards", cards[::-1])):
@@ -166,7 +167,10 @@ def test_the_closed_file_does_not_show_the_order_of_entry(tmp_path):
             room.lead.post("rounds/1/open", size=5)
             for key, card_id in order:
                 room.board.enter(card_id, ALICE, key)
-            room.lead.post("rounds/1/close", despite_outstanding=True)
+            if by_command:
+                assert nonesuch("audit", "close", tmp_path / name).code == 0
+            else:
+                room.lead.post("rounds/1/close", despite_outstanding=True)
             files.append((tmp_path / name / FILE).read_bytes())
             assert [log.stat().st_size for log in (tmp_path / name).glob("*-wal")] == [0, 0]
     assert files[0] == files[1]

@@ -127,6 +127,10 @@ def test_jurisdictions_share_one_audit(audit):
         fetched = [card for card in cards if f"{name}:{card.id}" in ids]
         assert enter(audit, fetched, "--jurisdiction", name, "--json").json["added"] > 5
     assert audit("close", "--json").json["finished"]
+    write_native(Path("again.jsonl"), fetched[:1])
+    again = (f"South:{fetched[0].id}", "--reading", "again.jsonl", "--reason", "Read again", "--json")
+    assert "Add --jurisdiction" in audit("correct", *again).err
+    assert audit("correct", *again, "--jurisdiction", "South").json["missing"] == []
 
 
 @pytest.mark.parametrize(

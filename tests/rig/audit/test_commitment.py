@@ -28,12 +28,12 @@ def test_a_repeated_cvr_id_is_refused():
 @pytest.mark.parametrize("rule", ["plurality", "approval", "borda", "irv", "dhondt", "hamilton", "majority"])
 def test_winners_who_lose_on_the_cvrs_are_refused(rule):
     with pytest.raises(CheckFailed, match="lose on the CVRs"):
-        committed(mayor(4, 6), {"rule": rule})
+        committed(mayor(4, 6), {"rule": rule, "candidates": ["Alice", "Bob"]})
 
 
 @pytest.mark.parametrize("rule", ["plurality", "borda", "irv", "sainte-lague", "majority"])
 def test_a_tie_goes_to_a_hand_count(rule):
-    assert "tie" in plan_of(mayor(5, 5), {"rule": rule}).hand_count
+    assert "tie" in plan_of(mayor(5, 5), {"rule": rule, "candidates": ["Alice", "Bob"]}).hand_count
 
 
 def test_a_tie_that_decides_nothing_does_not_excuse_a_runoffs_loser():
@@ -148,10 +148,26 @@ def test_terms_that_only_the_cvrs_vouch_for_are_pointed_out():
     listed = {"candidates": ["Alice", "Bob"]}
     assert remarks_on(mayor(6, 4), listed, votes_allowed=1) == ""
     assert "come from the CVRs" in remarks_on(mayor(6, 4), {})
-    assert "points" in remarks_on(mayor(6, 4), {"rule": "borda"})
-    assert "Only the CVRs say" in remarks_on(mayor(6, 4), listed | {"winners": ["Alice", "Bob"]}, 1)
     assert "voids 4 CVRs" in remarks_on(cards_of((6, ["Alice"]), (4, ["Alice", "Bob"])), listed)
     assert "as write-ins: Bob" in remarks_on(mayor(6, 4), {"candidates": ["Alice"]})
+
+
+def test_the_cvrs_cannot_choose_the_points_or_the_votes_allowed():
+    with pytest.raises(InputError, match="list them, or give points"):
+        committed(mayor(6, 4), {"rule": "borda"})
+    cards = cards_of((6, ["Carol", "Dan"]), (2, ["Alice"]), (2, ["Bob"]))
+    cvrs, two = cvrs_from_records(cards), {"winners": ["Alice", "Bob"]}
+    cvrs.contests["Mayor"].votes_allowed = 1
+    with pytest.raises(InputError, match="vote for 1, not 2"):
+        commit(cvrs, settings_for(cards, [two]))
+    stated = commit(cvrs, settings_for(cards, [two | {"votes_allowed": 1}]))
+    assert stated.plans["Mayor"].contest.votes_allowed == 1
+
+
+@pytest.mark.parametrize(("ids", "alike"), [("A10 A1O", True), ("a1 A1", True), ("1-11 11-1 A1 A2", False)])
+def test_ids_that_look_alike_are_pointed_out(ids, alike):
+    cards = [Record(card_id, {"Mayor": ("Alice",)}) for card_id in ids.split()]
+    assert ("look alike" in remarks_on(cards, {})) == alike
 
 
 RANKED = cards_of((40, ["A"]), (35, ["B"]), (25, ["C", "A"]))

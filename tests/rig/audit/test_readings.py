@@ -184,3 +184,18 @@ def test_nothing_stored_tells_the_order_in_which_cards_were_found(tmp_path):
         steps.close(audit)
         stored.append((record.record_files(audit), [file.read_bytes() for file in audit.folder.iterdir()]))
     assert stored[0] == stored[1]
+
+
+def test_a_mended_file_does_not_add_its_cards_without_an_id_again(audit, tray):
+    nameless = [Record(None, card.votes) for card in (CVRS[0], CVRS[-1])]
+    readings.enter(audit, [tray[0], *nameless])
+    readings.enter(audit, [*nameless[::-1], voting(tray[0], "Bob"), tray[1]])
+    assert steps.outstanding(audit).without_id == 2
+
+
+def test_under_alpha_no_correction_lets_a_late_card_in(tmp_path):
+    audit = started(tmp_path / "audit", CVRS, risk_function="alpha")
+    [late, *_] = steps.draw(audit, 20).ids
+    steps.close(audit)
+    with pytest.raises(InputError, match="Under ALPHA"):
+        readings.correct(audit, late, Record(late, {"Mayor": ("Alice",)}), "Found")

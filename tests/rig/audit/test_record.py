@@ -171,6 +171,16 @@ def test_mending_the_sums_does_not_hide_an_alteration(out, name, old, new):
         verify(out)
 
 
+def test_a_history_that_cannot_have_happened_is_refused(out):
+    [correction] = map(json.loads, (out / "corrections.jsonl").read_text().splitlines())
+    forge(out, "hand-counts.jsonl", b'["Bob"]', b'["Bob","Bob"]')
+    with pytest.raises(CheckFailed, match="do not fill its seats"):
+        verify(out)
+    forge(out, "readings.jsonl", b"\n", f"\n{json.dumps(correction['before'][0])}\n".encode())
+    with pytest.raises(CheckFailed, match="not carried out"):
+        verify(out)
+
+
 def test_a_record_that_fits_together_is_exposed_by_the_published_values(out, tmp_path):
     true = verify(out)
     assert verify(out, true.status.fingerprint.upper(), true.seal) == true

@@ -81,8 +81,9 @@ def test_seats_are_confirmed_apart_from_votes_allowed(init):
     export = dominion_rows(CONTESTS, CARDS[:2])
     ran = init(export, contest=COUNCIL)
     assert ran.code == 2
-    assert "confirm with seats = 1" in ran.err
-    assert init(export, contest=f"{COUNCIL}\nseats = 1").code == 0
+    assert "vote for 2, not 1" in ran.err
+    assert "confirm with seats = 1" in init(export, contest=f"{COUNCIL}\nvotes_allowed = 2").err
+    assert init(export, contest=f"{COUNCIL}\nvotes_allowed = 2\nseats = 1").code == 0
 
 
 def first_mayor(files):

@@ -68,6 +68,7 @@ def test_a_card_as_people_save_it(read, data):
         ('{"id": "1", "votes": {"Mayor": "Alice"}}', "must be a list"),
         ('{"id": "1", "votes": {"Mayor": null}}', "must be a list"),
         ('{"id": "1", "votes": {"Mayor": [1]}}', "not a name"),
+        ('{"id": "1", "votes": {"Mayor": ["\\u200b"]}}', "not a name"),
         ('{"id": "1", "votes": {"Mayor": {"A": -1}}}', "whole number"),
         ('{"id": "1", "votes": {"Mayor": {"A": true}}}', "whole number"),
         ('{"id": "1", "votes": {"Mayor": [], "Mayor ": []}}', "given twice"),
