@@ -27,7 +27,7 @@ from rig.elections.model import Record
 from rig.elections.native import write_native
 from tests.api.audit.helpers import MAYOR, ids, start_audit, votes_of
 
-BOARDS, OBSERVERS, CARDS_PER_BOX, SHELVED_BOXES = 20, 5, 200, 40
+BOARDS, OBSERVERS, CARDS_PER_BOX, SHELVED_BOXES = 20, 5, 200, 150
 POLL_SECONDS = 2
 CONTESTS = [MAYOR | {"name": name} for name in ("Mayor", "Clerk", "Sheriff")]
 
