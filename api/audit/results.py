@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_HALF_EVEN, Context
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from msgspec.structs import replace as changed
 
 from api.audit import chart
 from api.audit.boards import Boards, Undo
+from api.percent import percent
 from api.service.pages import templates
 from rig.audit.commitment import Commitment
 from rig.audit.contest import Contest
@@ -88,14 +88,6 @@ def without_missing_ids(found: Results) -> Results:
             one for one in found.undos if one.id not in missing and not any(i in one.what for i in missing)
         ],
     )
-
-
-def percent(share: float, up: bool = False) -> str:
-    """To three digits. A risk is rounded `up`, so that one just above its limit never reads as the limit."""
-    if 0 < share < 1e-4:
-        return "below 0.01%"
-    rounded = Context(3, ROUND_CEILING if up else ROUND_HALF_EVEN).create_decimal(f"{100 * share:.12g}")
-    return f"{float(rounded):g}%"
 
 
 def vote_words(vote: Any, contest: Contest) -> str:

@@ -12,9 +12,10 @@ from fastapi import APIRouter, Depends, File, Form, Request, UploadFile
 from pydantic import Field
 
 from api.audit.bodies import Body, Name
-from api.audit.results import RULES, percent, winner_words
+from api.audit.results import RULES, winner_words
 from api.audit.room import Room
 from api.cli.cvrs import spellings
+from api.percent import percent
 from api.service.app import needs
 from api.service.tokens import Holder, Role
 from rig.audit import steps

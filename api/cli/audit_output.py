@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from api.cli.output import print_json
+from api.percent import percent
 
 if TYPE_CHECKING:
     from rig.audit.commitment import Commitment
@@ -59,10 +60,6 @@ def _names(winners: Sequence[str]) -> str:
     return ", ".join(name + f" ({count})" * (count > 1) for name, count in seats.items()) or "nobody"
 
 
-def _percent(share: float) -> str:
-    return "under 0.01%" if 0 < share < 0.0001 else f"{100 * share:.3g}%"
-
-
 def _list(title: str, lines: Iterable[str]) -> None:
     if every := list(lines):
         say(f"\n{title} ({len(every):,})")
@@ -89,7 +86,7 @@ def print_commitment(commitment: "Commitment") -> None:
         cards = f"the {contest.cards:,} cards with the contest" if contest.by_style else "all cards"
         say(f"\n{name}: {_names(contest.winners)} ({contest.rule}{allowed})")
         say(f"  Candidates: {'; '.join(contest.candidates)}{'; and write-ins' * contest.write_ins}.")
-        say(f"  Risk limit {_percent(contest.risk_limit)}, from {cards}. Assertions: {len(plan.leads):,}.")
+        say(f"  Risk limit {percent(contest.risk_limit)}, from {cards}. Assertions: {len(plan.leads):,}.")
     say(f"\nFingerprint  {commitment.fingerprint}\nPublish it before the dice are rolled.")
 
 
@@ -110,7 +107,8 @@ def _contest_lines(name: str, contest: "ContestStatus") -> str:
         changed = sorted(contest.winners) != sorted(contest.reported)
         reported = f"\n  This replaces the reported {_names(contest.reported)}." if changed else ""
         return f"{name}: hand-count, won by {_names(contest.winners)}{reported}"
-    figures = f"Risk {_percent(contest.risk)}, limit {_percent(contest.risk_limit)}, draws {contest.draws:,}."
+    risk, limit = percent(contest.risk, up=True), percent(contest.risk_limit)
+    figures = f"Risk {risk}, limit {limit}, draws {contest.draws:,}."
     waiting = f"\n  {contest.why} The result of a full hand count is awaited." if contest.why else ""
     return f"{name}: {contest.status} (reported: {_names(contest.reported)})\n  {figures}{waiting}"
 

@@ -11,6 +11,7 @@ import typer
 
 from api.cli.cvrs import SameOption, load_cvrs, spellings
 from api.cli.output import JsonFlag, console, print_json
+from api.percent import percent
 from rig.elections.errors import InputError
 from rig.elections.names import mismatches
 
@@ -133,7 +134,7 @@ def _print_table(found: dict[str, Any], facts: dict[str, str]) -> None:
         outcome = contest["status"]
         if contest["counted"]:
             outcome = f"hand count: {', '.join(contest['winners'])}"
-        risks = (f"{contest[key]:.2%}" for key in ("risk", "risk_limit"))
+        risks = percent(contest["risk"], up=True), percent(contest["risk_limit"])
         table.add_row(name, ", ".join(contest["reported"]), outcome, *risks, f"{contest['draws']:,}")
     screen = console()
     screen.print(table)

@@ -8,6 +8,7 @@ from api.demo.narrator import Narrator
 from api.demo.scenario import winners_by_hand
 from api.demo.stations import CONTESTS_FILE, CVRS_FILE
 from api.demo.world import World
+from api.percent import percent
 from rig.audit import claims, readings, steps
 from rig.audit.database import SEED_DIGITS
 from rig.audit.settings import read_settings
@@ -65,4 +66,4 @@ def _round(audit: Audit, world: World, narrator: Narrator) -> None:
         f"The board reads {len(tray):,} from the paper in the tray. Requested IDs missing: {missing:,}"
     )
     for name, contest in steps.close(audit).contests.items():
-        narrator.say(f"{name}: risk {contest.risk:.2%}, {contest.status}")
+        narrator.say(f"{name}: risk {percent(contest.risk, up=True)}, {contest.status}")

@@ -8,6 +8,7 @@ from typing import Any
 
 from api.audit.report import render_report
 from api.demo.world import World
+from api.percent import percent
 from rig.audit import claims, record
 from rig.audit.history import plain
 from rig.audit.status import status
@@ -72,7 +73,8 @@ def _verdict(audit: Audit, world: World) -> list[str]:
     if contest.status == "confirmed":
         outcome = (
             f"This time the sample confirmed {reported}, wrongly."
-            f" The risk limit allows that in at most {contest.risk_limit:.0%} of such audits. Run it again."
+            f" The risk limit allows that in at most {percent(contest.risk_limit)} of such audits."
+            " Run it again."
         )
     else:
         count = f" The hand count elects {' and '.join(contest.winners)}." if contest.counted else ""

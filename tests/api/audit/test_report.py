@@ -7,7 +7,8 @@ from PIL import Image
 
 from api.audit import chart
 from api.audit.report import render_report
-from api.audit.results import percent, winner_words
+from api.audit.results import winner_words
+from api.percent import percent
 from rig.audit import claims, readings, steps
 from rig.audit.retriever import Claim
 from rig.elections.model import Record
