@@ -11,8 +11,9 @@ demo: install
 
 install: .venv/installed
 
+# Four workers even on two cores, since many tests wait on a port or a browser.
 test: system-packages .venv/installed-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -10,6 +10,10 @@ from api.cli.main import main
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.get_closest_marker("longest") is None)
+
+
 @pytest.fixture(scope="session")
 def reference():
     """The folder of public reference data, which is not part of the project."""
