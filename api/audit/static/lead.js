@@ -71,7 +71,10 @@ async function refresh() {
 
 // After a step, whose form has gone from the page, start again from the top.
 async function moveOn() {
+  const from = document.activeElement;
   await refresh();
+  // Unless the reply was slow, and the lead is already at work elsewhere.
+  if (document.activeElement !== from && document.activeElement.offsetParent) return;
   byId("state").focus();
   scrollTo(0, 0);
 }

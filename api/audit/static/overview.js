@@ -54,6 +54,19 @@ export function showForecast(forecast) {
   );
 }
 
+async function loadForecast(revision) {
+  say("forecast", "Working it out…");
+  try {
+    const forecast = await api("GET", "/v1/forecast");
+    if (revision === shownRevision) showForecast(forecast);
+  } catch (error) {
+    if (revision !== shownRevision) return;
+    say("forecast", error.message);
+    // The next refresh asks again.
+    shownRevision = "";
+  }
+}
+
 function boardRow(board, reopen) {
   const signed = board.signed.length > 0;
   const state = signed ? el("span", { class: "badge good" }, "Signed") : el("span", { class: `badge ${board.cards ? "warn" : ""}` }, board.cards ? "Not signed" : "Not started");
@@ -98,11 +111,9 @@ export async function refreshOverview(lead) {
   if (changed) {
     // The service escapes every name in this markup, as it does for the report.
     byId("results").innerHTML = results;
-    if (audit.step === "draw") {
-      byId("forecast").replaceChildren("Working it out…");
-      showForecast(await api("GET", "/v1/forecast"));
-    }
     shownRevision = audit.revision;
+    // It can be slow, and nothing else waits for it.
+    if (audit.step === "draw") loadForecast(audit.revision);
   }
   return audit;
 }

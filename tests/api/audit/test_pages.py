@@ -1,5 +1,6 @@
 """The audit's pages in Chromium, by keyboard alone."""
 
+import re
 import zipfile
 from dataclasses import replace
 
@@ -225,6 +226,34 @@ def test_the_lead_can_define_a_contest_of_every_rule(browser, tmp_path):
     }
     assert str(contests["supermajority"].share) == "2/3"
     assert (contests["irv"].ranking.overvote, contests["borda"].points) == ("skip", (3, 1))
+
+
+def test_a_slow_reply_leaves_what_the_lead_is_typing(browser, tmp_path):
+    start_audit(tmp_path, [Record(card_id, {"Mayor": ("Alice",)}) for card_id in ids(20)])
+    held = []
+
+    def release():
+        while not held:
+            lead.wait_for_timeout(20)
+        while held:
+            held.pop().continue_()
+
+    with office(tmp_path) as room, Listener().serving(room.client.app) as url:
+        lead = open_page(browser, "about:blank")
+        lead.route(re.compile("/(forecast|outstanding)$"), lambda route: held.append(route))
+        lead.goto(f"{url}/lead#token={room.lead.token}")
+        fill(lead, "Or total draws", "4")
+        release()
+        sees(lead, "Fetch and read a sample")
+        assert lead.get_by_label("Or total draws").input_value() == "4"
+
+        press_button(lead, "Draw the cards")
+        sees(lead, "Round 1 is open")
+        fill(lead, "Name", "North")
+        while lead.locator("[aria-busy=true]").count():
+            release()
+        lead.keyboard.type(" table")
+        assert lead.locator("#guest-name").input_value() == "North table"
 
 
 def test_a_board_records_whatever_a_card_can_show(browser, tmp_path):
