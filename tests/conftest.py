@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -21,6 +22,14 @@ def reference():
     if not folder.is_dir():
         pytest.skip("no reference data: set NONESUCH_REFERENCE to its folder")
     return folder.resolve()
+
+
+@pytest.fixture
+def fills_the_stack():
+    """At the recursion limit, the finalizers of other tests' garbage would have no room to run."""
+    gc.disable()
+    yield
+    gc.enable()
 
 
 @dataclass

@@ -65,6 +65,7 @@ def many_scans():
         ),
     ],
 )
+@pytest.mark.usefixtures("fills_the_stack")
 def test_a_bad_reply_is_one_clear_failure(route, pieces, words):
     with liar(**{route: pieces}) as (station, asked), pytest.raises(CheckFailed, match=words) as raised:
         fetch(station)

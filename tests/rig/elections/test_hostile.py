@@ -75,6 +75,7 @@ def test_nesting_past_the_limit_is_refused(read, text):
         read(text)
 
 
+@pytest.mark.usefixtures("fills_the_stack")
 def test_deep_nesting_in_our_own_format_and_in_toml_is_refused(tmp_path, read):
     with pytest.raises(InputError, match="line 1"):
         read('{"id": "1", "votes": {"Mayor": ' + "[" * 100_000)

@@ -75,6 +75,7 @@ def test_a_card_as_people_save_it(read, data):
         pytest.param('{"id": "1", "votes": {"M": ' + "[" * 5_000 + "]" * 5_000 + "}}", "", id="deep"),
     ],
 )
+@pytest.mark.usefixtures("fills_the_stack")
 def test_a_bad_line_is_named(read, line, message):
     with pytest.raises(InputError, match=f"cards.jsonl, line 3: is not a card: .*{message}"):
         read(f"{GOOD}\n\n{line}\n{GOOD}".encode(), "cards.jsonl")
