@@ -46,10 +46,12 @@ def next_card(bench, driver):
 
 
 def send(bench, data):
-    """What a station sent just before it was killed."""
+    """What reached the printer just before a station was killed."""
     port = os.open(bench.settings.printer.port, os.O_WRONLY | os.O_NOCTTY)
     os.write(port, data)
     os.close(port)
+    # Until the printer reads them the bytes may still be in the pty, where a reset would discard them.
+    bench.clock.sleep(0)
 
 
 def fault_of(step):
