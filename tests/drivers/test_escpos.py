@@ -185,13 +185,18 @@ def test_a_card_pulled_out_leaves_no_line_for_the_next(printer, model):
     assert (printed_id(card), len(card.inks)) == (ID, 1)
 
 
-def test_a_line_stranded_in_the_buffer_stops_the_printer_until_it_is_switched_off(printer):
+@pytest.mark.parametrize(("buffer", "kind"), [(69, "offline"), (4096, "holding")])
+def test_a_line_stranded_in_the_buffer_stops_the_printer_until_it_is_switched_off(printer, buffer, kind):
+    """A reset fills a small buffer. A large one takes it all, and only the missing answer tells."""
     bench, driver = printer("tm-u590")
-    driver.reset()
+    bench.device.machine = replace(bench.device.machine, buffer=buffer)
+    [usual] = imprinted(bench, driver).inks
     send(bench, commands.start_job(PROFILES["tm-u590"]) + b"\x1b\x2a\x00\x01\x00\xff\n")
-    assert "Switch the printer off" in fault_of(driver.reset).remedy
+    fault = fault_of(driver.reset)
+    assert (fault.kind, "Switch the printer off" in fault.remedy) == (kind, True)
     bench.mend()
-    assert printed_id(imprinted(bench, driver)) == ID
+    [ink] = imprinted(bench, driver).inks
+    assert np.array_equal(ink.dots, usual.dots)
 
 
 @every_model
