@@ -22,9 +22,6 @@ from tests.api.audit.helpers import mayor_cards
 EXAMPLES = int(os.environ.get("NONESUCH_EXAMPLES", 3))
 SETTINGS = settings(
     max_examples=EXAMPLES,
-    derandomize=True,
-    deadline=None,
-    database=None,
     phases=[Phase.generate],
     suppress_health_check=list(HealthCheck),
 )

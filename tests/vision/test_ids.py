@@ -1,7 +1,7 @@
 from itertools import combinations, product
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from vision.ids import DIGITS, MODULUS, digits_of, is_valid, is_well_formed, spell
@@ -14,7 +14,6 @@ def test_spelling():
     assert spell(0) == "0000-0000-0000-0000-0000-0001"
 
 
-@settings(derandomize=True)
 @given(st.integers(0, 10**20 - 1))
 def test_every_id_is_one_modulo_the_prime(nonce):
     card_id = spell(nonce)

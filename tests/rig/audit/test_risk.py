@@ -29,7 +29,7 @@ def test_kaplan_markov_is_the_published_product():
     assert risks[-1] == pytest.approx(np.prod((1 - margin / (2 * gamma)) / (1 - errors / (2 * gamma))))
 
 
-@settings(max_examples=150, deadline=None, database=None)
+@settings(max_examples=150)
 @given(st.data(), st.sampled_from(FUNCTIONS[:2]), st.booleans(), st.floats(1.0001, 2))
 def test_lowering_any_value_never_lowers_the_risk(data, function, replacement, upper):
     shares = st.one_of(st.sampled_from([0, 0.25, 0.5, 0.5, 0.5, 1]), st.floats(0, 1))
