@@ -1,7 +1,6 @@
 """`nonesuch read`: the ID on each of some pictures of cards."""
 
 import itertools
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -71,8 +70,6 @@ def read(
 
     Example: nonesuch read scans/*.jpg --among box-7.txt
     """
-    # The classifier's products are so small that more threads would only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import cv2
 
     from vision.reader import read_card
