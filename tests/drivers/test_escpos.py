@@ -195,7 +195,9 @@ def test_a_line_stranded_in_the_buffer_stops_the_printer_until_it_is_switched_of
     fault = fault_of(driver.reset)
     assert (fault.kind, "Switch the printer off" in fault.remedy) == (kind, True)
     bench.mend()
-    [ink] = imprinted(bench, driver).inks
+    card = imprinted(bench, driver)
+    assert printed_id(card) == ID
+    [ink] = card.inks
     assert np.array_equal(ink.dots, usual.dots)
 
 
